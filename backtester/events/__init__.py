@@ -1,0 +1,24 @@
+"""Frozen events, the bus that delivers them and the clock."""
+
+from backtester.events.book import Event, Expiry, Fill, Notice, OrderClosed, Settlement, Timer
+from backtester.events.bus import Bus
+from backtester.events.clock import Clock, Phase
+from backtester.events.observations import Bar, Chain, Dividend, DividendDeclared, Split
+
+__all__ = [
+    "Bar",
+    "Bus",
+    "Chain",
+    "Clock",
+    "Dividend",
+    "DividendDeclared",
+    "Event",
+    "Expiry",
+    "Fill",
+    "Notice",
+    "OrderClosed",
+    "Phase",
+    "Settlement",
+    "Split",
+    "Timer",
+]

@@ -1,0 +1,83 @@
+"""What happens to orders and positions."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Something that happens at a UTC `time`. Subclass it as a frozen dataclass for your own."""
+
+    time: datetime
+
+
+@dataclass(frozen=True, slots=True)
+class Timer(Event):
+    """A timer that the strategy set has come due."""
+
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Fill(Event):
+    """A position changed by `quantity` (signed), at `price`, for a `fee` in `currency`.
+
+    `reason` is "order", or what else moved the position: "opening", "expiry" or "delivery".
+    `reference_price` is the price before spread and slippage, and `price_source` says where it came
+    from: "quote" or "model". `order` is the order's number, if there was one.
+    """
+
+    symbol: str
+    quantity: float
+    price: float
+    fee: float
+    currency: str
+    reference_price: float
+    reason: str
+    price_source: str
+    order: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class OrderClosed(Event):
+    """An order stopped working. `status` is "filled", "cancelled", "rejected" or "unfilled"."""
+
+    order: int
+    symbol: str
+    placed: datetime
+    kind: str
+    quantity: float
+    filled: float
+    limit: float | None
+    stop: float | None
+    package: int | None
+    status: str
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Settlement(Event):
+    """Variation margin: `amount` of `currency` moved into cash at the settlement `price`."""
+
+    symbol: str
+    price: float
+    amount: float
+    currency: str
+
+
+@dataclass(frozen=True, slots=True)
+class Expiry(Event):
+    """A position of `quantity` left the book at its final `price`."""
+
+    symbol: str
+    quantity: float
+    price: float
+
+
+@dataclass(frozen=True, slots=True)
+class Notice(Event):
+    """Something to know before trusting the results: a stale price, a bad quote, a fallback."""
+
+    kind: str
+    symbol: str
+    message: str

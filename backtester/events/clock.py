@@ -1,0 +1,54 @@
+"""The simulated time, and the alarms that are set for later."""
+
+import heapq
+from collections.abc import Iterator
+from datetime import datetime
+from enum import IntEnum
+
+from backtester.dates import NEVER, Instant, to_datetime
+
+
+class Phase(IntEnum):
+    """The step of an instant in which an alarm rings."""
+
+    ACCRUAL = 1
+    OBSERVATION = 4
+    STRATEGY = 5
+    SETTLEMENT = 6
+
+
+class Clock:
+    """An alarm is a plain name, so that the clock's whole state can be stored.
+
+    Alarms of one instant and phase ring in the order of their names.
+    """
+
+    __slots__ = ("_alarms", "_time", "_time_instant", "next_alarm", "now")
+
+    def __init__(self) -> None:
+        self.now: Instant = -NEVER
+        self.next_alarm: Instant = NEVER
+        self._alarms: list[tuple[Instant, Phase, str]] = []
+        self._time_instant: Instant = 0
+        self._time = to_datetime(0)
+
+    @property
+    def time(self) -> datetime:
+        if self._time_instant != self.now:
+            self._time_instant, self._time = self.now, to_datetime(self.now)
+        return self._time
+
+    def set_alarm(self, instant: Instant, phase: Phase, name: str) -> None:
+        heapq.heappush(self._alarms, (instant, phase, name))
+        self.next_alarm = self._alarms[0][0]
+
+    def cancel_alarm(self, phase: Phase, name: str) -> None:
+        self._alarms = sorted(alarm for alarm in self._alarms if alarm[1:] != (phase, name))
+        self.next_alarm = self._alarms[0][0] if self._alarms else NEVER
+
+    def ring(self, phase: Phase) -> Iterator[tuple[Phase, str]]:
+        """Take each alarm that is due by this phase of the present instant."""
+        while self._alarms and self._alarms[0][:2] <= (self.now, phase):
+            _, due_phase, name = heapq.heappop(self._alarms)
+            self.next_alarm = self._alarms[0][0] if self._alarms else NEVER
+            yield due_phase, name
