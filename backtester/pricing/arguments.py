@@ -97,3 +97,10 @@ def columns(*, lognormal: bool = True, **named: ArrayLike) -> tuple[Shape, list[
 def shaped(values: NDArray[Any], shape: Shape) -> Numbers:
     """A flat result in the arguments' shape: a plain scalar when they were all scalars."""
     return values.reshape(shape) if shape else values.item()
+
+
+def single(name: str, values: Array) -> float:
+    """The one number in `values`."""
+    if values.ndim:
+        raise InputError(f"{name} must be one number, got an array of shape {values.shape}")
+    return float(values)

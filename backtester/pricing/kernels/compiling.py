@@ -11,8 +11,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Writable arrays convert to this type too, so one compilation serves both.
 COLUMN = types.Array(types.float64, 1, "C", readonly=True)
-NUMBER = types.float64
-COUNT = types.int64
+MATRIX = types.Array(types.float64, 2, "C", readonly=True)
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _SHARED_SOURCES = ("compiling.py", "elementary.py")

@@ -65,7 +65,7 @@ def _lognormal(
     vega = money_density * root_time
     per_volatility = inverse * root_time
     half_variance_rate = 0.5 * volatility * volatility * inverse
-    value = held - borrowed
+    value = sign * (spot * yield_discount - whole_strike) if inverse == 0.0 else held - borrowed
     block[i] = 0.0 if value <= 0.0 else value
     block[i + _BLOCK] = delta
     block[i + 2 * _BLOCK] = gamma
