@@ -1,0 +1,90 @@
+"""Which column holds which field."""
+
+import re
+from collections.abc import Mapping
+
+import pyarrow as pa
+
+from backtester.errors import InputError, suggestion
+from backtester.feeds.fields import HEADINGS, heading_key
+from backtester.feeds.source import Source
+from backtester.feeds.tables.days import looks_like_date
+from backtester.feeds.tables.sheet import Sheet
+
+OCC_SYMBOL = re.compile(r"(?:O:|\.)?([A-Z0-9./]{1,6}) *(\d{6})([CP])\d{8}")
+_CLOCK = re.compile(r"\d\d?:\d\d.*|\d{1,6}")
+_MONTH = re.compile(r"\d{4}-?\d\d(00)?|[A-Za-z]{3,9}[- ]\d{4}")
+
+
+def find_columns(
+    sheet: Sheet, source: Source, usual: Mapping[str, str | int] | None = None
+) -> dict[str, int]:
+    """The user's `columns` come first, then the layout's `usual` ones, then the known headings."""
+    chosen = source.columns or {}
+    found = {name: column_at(sheet, place) for name, place in chosen.items() if place != ""}
+
+    def offer(name: str, column: int) -> None:
+        if name not in found and name not in chosen and column not in found.values():
+            found[name] = column
+
+    for name, place in (usual or {}).items():
+        if place in sheet.keys or (isinstance(place, int) and place <= len(sheet.keys)):
+            offer(name, column_at(sheet, place))
+    for column, key in enumerate(sheet.keys):
+        if name := _field_by_content(sheet, column, key):
+            offer(name, column)
+    for name, keys in HEADINGS.items():
+        for key in keys:
+            if key in sheet.keys and name not in found and name not in chosen:
+                offer(name, column_at(sheet, key))
+    if "strike" not in found and "option_symbol" not in found:
+        if "right" not in chosen and "right" in found and sheet.keys[found["right"]] == "type":
+            del found["right"]
+        for column in range(len(sheet.keys) if "time" not in found else 0):
+            if holds_dates(sheet, column):
+                offer("time", column)
+    return found
+
+
+def column_at(sheet: Sheet, place: str | int) -> int:
+    """The column with this heading, or at this position counting from 1."""
+    if isinstance(place, int):
+        if place > len(sheet.header):
+            raise InputError(f"{sheet.name} has {len(sheet.header)} columns, so no column {place}")
+        return place - 1
+    key = heading_key(place)
+    matches = [index for index, each in enumerate(sheet.keys) if each == key]
+    if len(matches) > 1:
+        matches = [index for index in matches if sheet.header[index] == place] or matches
+    if len(matches) > 1:
+        raise InputError(
+            f"{sheet.name} has {len(matches)} columns headed {sheet.header[matches[0]]!r}. Choose "
+            f"one by its position, as in columns = {{ close = {matches[0] + 1} }}."
+        )
+    if not matches:
+        hint = suggestion(place, filter(None, sheet.header))
+        raise InputError(f"{sheet.name} has no column {place!r}. {hint}")
+    return matches[0]
+
+
+def holds_dates(sheet: Sheet, column: int) -> bool:
+    kind = sheet.columns[column].type
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+        return True
+    # Eight digits could be a volume, unless they lead the row.
+    cell = sheet.first_cell(column)
+    return looks_like_date(cell) and (column == 0 or not cell.isdigit())
+
+
+def _field_by_content(sheet: Sheet, column: int, key: str) -> str | None:
+    """The field of a column whose heading alone could mislead."""
+    if key in ("time", "timestamp", "zeit", "uhrzeit", "czas", "heure", "hora"):
+        if not _CLOCK.fullmatch(sheet.first_cell(column)):
+            return "time"
+        is_dated = any(holds_dates(sheet, other) for other in range(len(sheet.keys)))
+        return "time_of_day" if is_dated else None
+    if key in ("symbol", "ticker", "option", "contract", "contractname"):
+        return "option_symbol" if OCC_SYMBOL.fullmatch(sheet.first_cell(column)) else None
+    if key in HEADINGS["expiry"] and _MONTH.fullmatch(sheet.first_cell(column)):
+        return "contract_month"
+    return None

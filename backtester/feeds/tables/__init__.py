@@ -1,0 +1,1 @@
+"""Bytes into tables of cells, and cells into numbers and times, whatever the dialect."""
