@@ -2,7 +2,9 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+import importlib
+import re
+from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime, time
 from typing import Annotated, Any, TypeVar, dataclass_transform
 
@@ -103,3 +105,65 @@ def terms(cls: type[Class]) -> type[Class]:
 
     made.__init__ = initialise
     return made  # type: ignore[no-any-return]
+
+
+def type_name(cls: type) -> str:
+    """A class's name in run files: `DeltaHedge` is "delta_hedge"."""
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+
+
+def import_class(reference: str, base: type[Class]) -> type[Class]:
+    """The subclass of `base` that "module:Class" names."""
+    module_name, _, class_name = reference.partition(":")
+    try:
+        module = importlib.import_module(module_name)
+    except ModuleNotFoundError as error:
+        raise InputError(f"type {reference!r} cannot be imported: {error}") from None
+    found = getattr(module, class_name, None)
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(f"type {reference!r} does not name a subclass of {base.__name__}")
+    return found
+
+
+def _built_in_kinds(base: type) -> dict[str, type]:
+    kinds = {}
+    subclasses: list[type] = base.__subclasses__()
+    for kind in subclasses:
+        if kind.__module__.startswith("backtester.") and not vars(kind).get("abstract"):
+            kinds[type_name(kind)] = kind
+        kinds.update(_built_in_kinds(kind))
+    return kinds
+
+
+def by_type(base: type, default: Callable[[Any], Any] | None = None) -> PlainValidator:
+    """Accept an instance of `base`, or a table whose `type` key names one of its subclasses.
+
+    `default` builds one from anything else, such as a bare number.
+    """
+
+    def build(given: Any) -> Any:
+        if isinstance(given, base):
+            return given
+        kinds = _built_in_kinds(base)
+        if isinstance(given, Mapping) and "type" in given:
+            name, keys = str(given["type"]), {key: given[key] for key in given if key != "type"}
+            if ":" not in name and name not in kinds:
+                raise InputError(f"unknown type {name!r}. {suggestion(name, kinds)}")
+            return (import_class(name, base) if ":" in name else kinds[name])(**keys)
+        if default is not None:
+            return default(given)
+        if isinstance(given, Mapping):
+            raise InputError(f"type is required. {suggestion('', kinds)}")
+        raise InputError(f"expected {base.__name__} terms, not {given!r}")
+
+    return PlainValidator(build)
+
+
+def one_or_each(key: Any, value: Any) -> PlainValidator:
+    """Accept one value, or a table of them by key, and report only the faults of the form given."""
+    config = pydantic.ConfigDict(allow_inf_nan=False)
+    one = pydantic.TypeAdapter(value, config=config)
+    each = pydantic.TypeAdapter(dict[key, value], config=config)
+    return PlainValidator(
+        lambda given: (each if isinstance(given, Mapping) else one).validate_python(given)
+    )

@@ -1,0 +1,1 @@
+"""The loop, `Strategy`, and the context that a strategy sees."""

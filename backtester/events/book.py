@@ -22,7 +22,7 @@ class Timer(Event):
 class Fill(Event):
     """A position changed by `quantity` (signed), at `price`, for a `fee` in `currency`.
 
-    `reason` is "order", or what else moved the position: "opening", "expiry" or "delivery".
+    `reason` is "order", or what else moved the position, such as "opening" or "expiry".
     `reference_price` is the price before spread and slippage, and `price_source` says where it came
     from: "quote" or "model". `order` is the order's number, if there was one.
     """
@@ -49,7 +49,7 @@ class OrderClosed(Event):
     quantity: float
     filled: float
     limit: float | None
-    stop: float | None
+    trigger: float | None
     package: int | None
     status: str
     reason: str
@@ -67,11 +67,12 @@ class Settlement(Event):
 
 @dataclass(frozen=True, slots=True)
 class Expiry(Event):
-    """A position of `quantity` left the book at its final `price`."""
+    """A position of `quantity` left the book at `price`, by "expiry", "exercise" or "assignment"."""
 
     symbol: str
     quantity: float
     price: float
+    reason: str
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,6 @@
 """The simulated time, and the alarms that are set for later."""
 
 import heapq
-from collections.abc import Iterator
 from datetime import datetime
 from enum import IntEnum
 
@@ -9,12 +8,11 @@ from backtester.dates import NEVER, Instant, to_datetime
 
 
 class Phase(IntEnum):
-    """The step of an instant in which an alarm rings."""
+    """Who an alarm is for, in the order in which they act within an instant."""
 
-    ACCRUAL = 1
-    OBSERVATION = 4
-    STRATEGY = 5
-    SETTLEMENT = 6
+    PAYMENT = 1
+    LIFECYCLE = 2
+    TIMER = 3
 
 
 class Clock:
@@ -46,9 +44,11 @@ class Clock:
         self._alarms = sorted(alarm for alarm in self._alarms if alarm[1:] != (phase, name))
         self.next_alarm = self._alarms[0][0] if self._alarms else NEVER
 
-    def ring(self, phase: Phase) -> Iterator[tuple[Phase, str]]:
-        """Take each alarm that is due by this phase of the present instant."""
-        while self._alarms and self._alarms[0][:2] <= (self.now, phase):
-            _, due_phase, name = heapq.heappop(self._alarms)
-            self.next_alarm = self._alarms[0][0] if self._alarms else NEVER
-            yield due_phase, name
+    def ring(self) -> dict[Phase, list[str]]:
+        """Take the alarms that are due now."""
+        due: dict[Phase, list[str]] = {phase: [] for phase in Phase}
+        while self._alarms and self._alarms[0][0] <= self.now:
+            _, phase, name = heapq.heappop(self._alarms)
+            due[phase].append(name)
+        self.next_alarm = self._alarms[0][0] if self._alarms else NEVER
+        return due

@@ -3,7 +3,7 @@
 import math
 from dataclasses import field
 from decimal import Decimal
-from typing import Any
+from typing import Any, ClassVar
 
 from backtester.errors import InputError
 from backtester.validation import Currency, Name, Positive, terms
@@ -58,6 +58,8 @@ class Instrument:
 @terms
 class Contract(Instrument):
     """An instrument that has one price, as opposed to a chain."""
+
+    abstract: ClassVar[bool] = True
 
     @property
     def tradable(self) -> bool:

@@ -1,0 +1,1 @@
+"""What is known now: prices, rates, volatilities, and scenarios on them."""

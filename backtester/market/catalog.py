@@ -1,12 +1,22 @@
 """One run's instruments by symbol, with their currencies and expiry instants settled."""
 
+import bisect
 import dataclasses
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime
+from typing import cast
 
-from backtester.dates import Calendar, Calendars, Instant, to_datetime
-from backtester.errors import InputError, suggestion
+from backtester.dates import (
+    MICROSECONDS_PER_DAY,
+    Calendar,
+    Calendars,
+    Instant,
+    format_instant,
+    to_datetime,
+    to_instant,
+)
+from backtester.errors import InputError, MissingDataError
 from backtester.instruments import Contract, Future, Futures, Instrument, Option, Options
 from backtester.instruments.options import OptionStyle
 
@@ -25,6 +35,7 @@ class Catalog:
         self.contracts: dict[str, Contract] = {}
         self.futures: dict[str, Futures] = {}
         self.options: dict[str, Options] = {}
+        self._futures_by_chain: dict[str, list[tuple[Instant, str]]] = {}
         declared = list(instruments)
         self._declared_by_symbol = {
             each.symbol: each for each in declared if isinstance(each, Contract | Futures)
@@ -50,18 +61,13 @@ class Catalog:
             self.futures[symbol] = settled
         elif isinstance(settled, Contract):
             self.contracts[symbol] = settled
+        if isinstance(settled, Future) and earlier is None:
+            listed = self._futures_by_chain.setdefault(settled.chain_symbol, [])
+            bisect.insort(listed, (to_instant(settled.expiry), symbol))
         return settled
 
-    def contract(self, symbol: str) -> Contract:
-        """The contract of that name. Options of a chain are made when first named."""
-        if found := self.find(symbol):
-            return found
-        if symbol in self.futures or symbol in self.options:
-            raise InputError(f"{symbol} is a chain: name one of its contracts")
-        hint = suggestion(str(symbol), [*self.contracts, *self.futures])
-        raise InputError(f"unknown symbol {symbol!r}: no instrument has it. {hint}")
-
     def find(self, symbol: str) -> Contract | None:
+        """The contract of that name. Options of a chain are made when first named."""
         if symbol in self.contracts or not isinstance(symbol, str):
             return self.contracts.get(symbol)
         if (named := _OPTION_SYMBOL.fullmatch(symbol)) and named[1] in self.options:
@@ -80,6 +86,12 @@ class Catalog:
         if instrument is None or instrument.calendar is None:
             return None
         return self.calendars[instrument.calendar]
+
+    def futures_of(self, chain_symbol: str, expiring_from: Instant) -> Iterator[Future]:
+        """A chain's contracts by expiry. Some may be ahead of the clock: only the market knows."""
+        listed = self._futures_by_chain.get(chain_symbol, [])
+        for _, symbol in listed[bisect.bisect_left(listed, (expiring_from, "")) :]:
+            yield cast(Future, self.contracts[symbol])
 
     def future(
         self,
@@ -124,7 +136,7 @@ class Catalog:
         option = self.contracts.get(symbol) or self.add(
             Option(
                 **{**style, "symbol": symbol},
-                underlying=chain.underlying_symbol,
+                underlying=self.option_underlying(chain_symbol, to_instant(expiry_time)),
                 right="call" if sign > 0 else "put",
                 strike=strike,
                 expiry=expiry_time,
@@ -141,22 +153,66 @@ class Catalog:
         """When the options that the data lists under this root and expiry come to an end."""
         chain = self.options.get(chain_symbol)
         calendar = self.calendars[chain.calendar] if chain else self.calendar(chain_symbol)
-        return _option_expiry(calendar or self.calendars[None], expiry)
+        return _option_expiry(
+            calendar or self.calendars[None], expiry, chain.expiry_time if chain else "close"
+        )
+
+    def option_underlying(self, chain_symbol: str, expiry: Instant) -> str:
+        """What the chain's options of one expiry are on."""
+        underlying = self.options[chain_symbol].underlying_symbol
+        if underlying not in self.futures:
+            return underlying
+        day_start = expiry - expiry % MICROSECONDS_PER_DAY
+        for future in self.futures_of(underlying, expiring_from=day_start):
+            return future.symbol
+        raise MissingDataError(
+            f"{chain_symbol} options of {format_instant(expiry)} have no {underlying} future to be on"
+        )
 
     def _settled(self, instrument: Instrument) -> Instrument:
         # A derivative takes the currency and calendar that it leaves out from its underlying.
         parent = self._underlying_of(instrument)
         calendar_name = instrument.calendar or (parent.calendar if parent else None)
         currency = instrument.currency or (parent.currency if parent else None) or self.currency
+        if isinstance(instrument, OptionStyle):
+            self._check_option(instrument, parent, currency)
         calendar = self.calendars[calendar_name]
         changes: dict[str, object] = {"currency": currency, "calendar": calendar_name}
         if isinstance(instrument, Option):
-            changes["expiry"] = to_datetime(_option_expiry(calendar, instrument.expiry))
+            changes["expiry"] = to_datetime(
+                _option_expiry(calendar, instrument.expiry, instrument.expiry_time)
+            )
         elif isinstance(expiry := getattr(instrument, "expiry", None), date):
             changes["expiry"] = to_datetime(calendar.instant(expiry))
         if all(getattr(instrument, name) == value for name, value in changes.items()):
             return instrument
         return dataclasses.replace(instrument, **changes)  # type: ignore[arg-type]
+
+    def _check_option(self, option: OptionStyle, parent: Instrument | None, currency: str) -> None:
+        underlying = getattr(option, "underlying", None) or option.symbol
+        if parent is not None and (parent.currency or self.currency) != currency:
+            raise InputError(
+                f"{option.symbol} is in {currency}, but its underlying {underlying} is not"
+            )
+        if parent is None and re.fullmatch(f"[A-Z]{{3}}/?{currency}", underlying):
+            raise InputError(
+                f"declare {underlying}, the underlying of {option.symbol}: as fx_spot if it is a currency pair"
+            )
+        if (
+            isinstance(option, Option)
+            and isinstance(parent, Futures)
+            and underlying == parent.symbol
+        ):
+            raise InputError(
+                f"{option.symbol} must be on one contract of {underlying}, like {underlying}-2024-03-15"
+            )
+        deliverable = isinstance(parent, Futures) or (
+            isinstance(parent, Contract) and parent.tradable
+        )
+        if option.settlement == "physical" and not deliverable:
+            raise InputError(
+                f"{option.symbol} delivers {underlying}, so that must be an instrument that can be held"
+            )
 
     def _underlying_of(self, instrument: Instrument) -> Instrument | None:
         symbol = getattr(instrument, "underlying", None)
@@ -166,14 +222,20 @@ class Catalog:
             return None
         if named := _FUTURE_SYMBOL.fullmatch(symbol):
             return self._declared_by_symbol.get(symbol) or self._declared_by_symbol.get(named[1])
-        return self._declared_by_symbol.get(symbol)
+        return self._declared_by_symbol.get(symbol) or self.contracts.get(symbol)
 
 
-def _option_expiry(calendar: Calendar, expiry: date | datetime) -> Instant:
-    if calendar.name is not None and not isinstance(expiry, datetime):
+def _option_expiry(calendar: Calendar, expiry: date | datetime, expiry_time: str) -> Instant:
+    if isinstance(expiry, datetime):
+        return to_instant(expiry)
+    if calendar.name is None and expiry_time == "open":
+        raise InputError(
+            "an option that expires at the open needs a calendar, or its expiry's time"
+        )
+    if calendar.name is not None:
         # An expiry dated on a holiday or a Saturday falls on the trading day before.
         expiry = calendar.shift(expiry, 0)
-    return calendar.instant(expiry)
+    return calendar.open(expiry) if expiry_time == "open" else calendar.close(expiry)
 
 
 def _day_in(symbol: str, text: str) -> date:

@@ -1,0 +1,1 @@
+"""The ledger, positions and their lifecycles, financing, risk and attribution."""

@@ -1,0 +1,70 @@
+"""Calls the strategy, and says when and where it went wrong."""
+
+import traceback
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from backtester.dates import format_instant
+from backtester.engine.context import Context
+from backtester.engine.strategy import Strategy
+from backtester.errors import InputError, StrategyError
+from backtester.events import Bus, Clock, Event, Expiry, Fill, Timer
+
+_MOST_EVENTS_IN_A_ROW = 1_000_000
+
+
+class Dispatcher:
+    """Events wait in the inbox until the handler that is running returns, so none interrupts another."""
+
+    def __init__(self, strategy: Strategy, context: Context, clock: Clock, bus: Bus) -> None:
+        self._strategy = strategy
+        self._context = context
+        self._clock = clock
+        self.inbox: deque[tuple[Callable[..., None], Event]] = deque()
+        self.on_bar = self._own("on_bar")
+        self.on_data = self._own("on_data")
+        self._on_fill, self._on_event = self._own("on_fill"), self._own("on_event")
+        self._by_type = {Timer: self._own("on_timer"), Expiry: self._own("on_expiry")}
+        bus.subscribe(Event, self._queue)
+
+    def call(self, handler: Callable[..., None], *arguments: Any) -> None:
+        try:
+            handler(self._context, *arguments)
+        except Exception as error:
+            raise self.failure(error) from error
+
+    def deliver(self) -> None:
+        for _ in range(_MOST_EVENTS_IN_A_ROW):
+            if not self.inbox:
+                return
+            self.call(*self.inbox.popleft())
+        raise InputError(
+            f"{type(self._strategy).__name__} answers each event with another, without end, at "
+            f"{format_instant(self._clock.now)}"
+        )
+
+    def failure(self, error: Exception) -> Exception:
+        """Bad input stays bad input, with the place added. Anything else is the strategy's fault."""
+        where = f"{type(self._strategy).__name__} at {format_instant(self._clock.now)}"
+        if not isinstance(error, InputError):
+            return StrategyError(f"{where} raised {type(error).__name__}: {error}")
+        own_lines = [
+            f" ({frame.f_code.co_filename}, line {line})"
+            for frame, line in traceback.walk_tb(error.__traceback__)
+            if not frame.f_globals.get("__name__", "").startswith(("backtester.", "pydantic"))
+        ]
+        return type(error)(f"{where}{own_lines[-1] if own_lines else ''}: {error}")
+
+    def _queue(self, event: Event) -> None:
+        if isinstance(event, Fill) and event.order is not None:
+            handler = self._on_fill
+        else:
+            handler = self._by_type.get(type(event), self._on_event)
+        if handler is not None:
+            self.inbox.append((handler, event))
+
+    def _own(self, name: str) -> Callable[..., None] | None:
+        """The handler if the strategy overrides it: calling an empty one on every bar costs time."""
+        handler: Callable[..., None] = getattr(self._strategy, name)
+        return None if getattr(handler, "__func__", None) is getattr(Strategy, name) else handler

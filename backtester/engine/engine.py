@@ -1,0 +1,221 @@
+"""The loop: each instant's seven steps, in order."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any
+
+from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Instant
+from backtester.engine.context import Context
+from backtester.engine.dispatch import Dispatcher
+from backtester.engine.opening import Opening, check_symbols
+from backtester.engine.recorder import Recorder
+from backtester.engine.settings import Settings
+from backtester.engine.strategy import Strategy
+from backtester.engine.timers import Timers
+from backtester.events import Bar, Bus, Chain, Clock, Notice, Phase
+from backtester.execution.broker import Broker
+from backtester.market.catalog import Catalog
+from backtester.market.continuous import ContinuousSeries
+from backtester.market.market import Market
+from backtester.portfolio.book import Book
+from backtester.portfolio.corporate_actions import CorporateActions
+from backtester.portfolio.financing import Interest
+from backtester.portfolio.lifecycles import Lifecycles
+from backtester.portfolio.marks import Marker
+from backtester.results.stores import Store
+
+Observations = tuple[Instant, Sequence[Bar], Sequence[Any]]
+"""An instant with its bars and its other events."""
+
+
+class Engine:
+    """`advance` takes instants as they come, in any number of calls; `finish` ends the run.
+
+    A day is marked when an instant of a later day arrives, so the engine never looks ahead.
+    """
+
+    def __init__(
+        self,
+        strategy: Strategy,
+        settings: Settings,
+        catalog: Catalog,
+        store: Store,
+        symbols: Collection[str],
+        decimal_symbols: Collection[str] = (),
+    ) -> None:
+        self.strategy = strategy
+        self.settings = settings
+        self.symbols = {*symbols, *catalog.futures, *catalog.options}
+        self.clock = Clock()
+        self.bus = Bus()
+        self.market = Market(
+            self.clock, catalog, settings.market, self.bus, settings.history_bars, decimal_symbols
+        )
+        check_symbols(settings, self.market, symbols)
+        self.continuous = ContinuousSeries(self.market, settings.history_bars)
+        self.book = Book(self.market, self.bus)
+        self.recorder = Recorder(self.book, store)
+        self.interest = Interest(self.book, settings.financing)
+        self.actions = CorporateActions(self.book)
+        self.lifecycles = Lifecycles(self.book)
+        self.broker = Broker(self.book, settings.execution)
+        self.marker = Marker(self.book)
+        self.timers = Timers(self.clock)
+        self.context = Context(self)
+        self.dispatcher = Dispatcher(strategy, self.context, self.clock, self.bus)
+        self.opening = Opening(settings, self.market)
+        self.starting_cash: float | None = None
+        """In the run's currency; None until the first instant."""
+        self._period_end: Instant = NEVER
+        self._last_data: Instant = -NEVER
+        self._last_mark: Instant = -NEVER
+        self._entries_at_last_mark = 0
+
+    def advance(self, observations: Iterable[Observations]) -> None:
+        instants = iter(observations)
+        if self.starting_cash is None:
+            self._warm_up(instants)
+        if self.starting_cash is not None:
+            self._replay(self._with_alarms(instants))
+
+    def finish(self) -> None:
+        if self.starting_cash is None:
+            raise self.opening.never_ready()
+        self.dispatcher.call(self.strategy.on_finish)
+        self._settle()
+        self.lifecycles.end_day()
+        self._settle()
+        self.broker.close_working("the run ended")
+        self._mark()
+        self.recorder.flush()
+
+    def _warm_up(self, instants: Iterator[Observations]) -> None:
+        for instant, bars, others in instants:
+            if instant > self.settings.end_instant:
+                return
+            self.clock.now = self._last_data = instant
+            ready = self.opening.is_ready(instant, bars, others)
+            self.actions.apply(others)
+            for bar in bars:
+                self.market.bars[bar.symbol].append(bar)
+            self.market.take(others)
+            if ready:
+                self._open(bars, others)
+                return
+            for notice in others:
+                if isinstance(notice, Notice):
+                    self.bus.publish(notice)
+            self.dispatcher.inbox.clear()
+
+    def _open(self, bars: Sequence[Bar], others: Sequence[Any]) -> None:
+        for currency, amount in self.settings.cash_by_currency.items():
+            self.book.deposit(currency, amount)
+        self.starting_cash = self.marker.start()
+        self.interest.accrue()
+        positions = self.settings.positions.items()
+        self.book.open_at_marks(
+            [(self.broker.tradable(symbol), size) for symbol, size in positions]
+        )
+        self.lifecycles.observe()
+        self.dispatcher.call(self.strategy.on_start)
+        self._run_strategy(bars, others, ())
+        self._settle()
+        self._period_end = self.clock.now
+
+    def _with_alarms(self, instants: Iterator[Observations]) -> Iterator[Observations]:
+        """Put in the instants at which only an alarm rings, and close each period as it is left."""
+        clock, end = self.clock, self.settings.end_instant
+        for observations in instants:
+            instant = observations[0]
+            if instant > end:
+                return
+            while instant > self._period_end or instant > clock.next_alarm:
+                upcoming = min(instant, clock.next_alarm)
+                if upcoming > self._period_end:
+                    self._close_period(upcoming)
+                else:
+                    yield upcoming, (), ()
+            self._last_data = instant
+            yield observations
+
+    def _replay(self, instants: Iterator[Observations]) -> None:  # noqa: C901
+        """Most instants need few of the steps, so each is guarded by a test that costs little."""
+        clock, windows, context = self.clock, self.market.bars, self.context
+        dispatcher, lifecycles, broker = self.dispatcher, self.lifecycles, self.broker
+        inbox, working, watchers = dispatcher.inbox, broker.working, lifecycles.watchers
+        attribution, on_bar = self.book.attribution, dispatcher.on_bar
+        accrues = self.interest.applies
+        only_bars = dispatcher.on_data is None and not self.bus.handlers(Bar)
+        for instant, bars, others in instants:
+            clock.now = instant
+            alarms = clock.ring() if instant == clock.next_alarm else None
+            if accrues:
+                self.interest.accrue()
+            if others or alarms:
+                self.actions.apply(others)
+            for bar in bars:
+                windows[bar.symbol].append(bar)
+            if others:
+                self.market.take(others)
+            if working:
+                broker.match_working()
+            if alarms or watchers or lifecycles.due:
+                lifecycles.wake(alarms[Phase.LIFECYCLE] if alarms else (), bars, others)
+                lifecycles.observe()
+            if others or alarms or inbox or not only_bars:
+                self._run_strategy(bars, others, alarms[Phase.TIMER] if alarms else ())
+            elif on_bar is not None:
+                try:
+                    for bar in bars:
+                        on_bar(context, bar)
+                except Exception as error:
+                    raise dispatcher.failure(error) from error
+            if inbox or lifecycles.due or attribution.trades_to_explain:
+                self._settle()
+
+    def _run_strategy(
+        self, bars: Sequence[Bar], others: Sequence[Any], timers: Sequence[str]
+    ) -> None:
+        dispatcher = self.dispatcher
+        for event in others:
+            self.bus.publish(event)
+        dispatcher.deliver()
+        subscribers = self.bus.handlers(Bar)
+        for bar in bars if subscribers or dispatcher.on_bar else ():
+            for subscriber in subscribers:
+                subscriber(bar)
+            if dispatcher.on_bar:
+                dispatcher.call(dispatcher.on_bar, bar)
+        if dispatcher.on_data and (bars or any(isinstance(event, Chain) for event in others)):
+            dispatcher.call(dispatcher.on_data)
+        for timer in [self.timers.fire(name) for name in timers]:
+            self.bus.publish(timer)
+        dispatcher.deliver()
+
+    def _settle(self) -> None:
+        """The strategy hears of each settlement and may answer, which may call for another."""
+        while self.dispatcher.inbox or self.lifecycles.due:
+            self.dispatcher.deliver()
+            self.lifecycles.settle()
+        self.book.attribution.after_trading()
+
+    def _close_period(self, upcoming: Instant) -> None:
+        now, daily = self.clock.now, self.settings.marks == "daily"
+        day_is_over = upcoming // MICROSECONDS_PER_DAY > now // MICROSECONDS_PER_DAY
+        if day_is_over:
+            self.lifecycles.end_day()
+            self._settle()
+        # A day on which only a timer rang is no trading day, and gets no mark.
+        if (
+            self._last_data > self._last_mark
+            or self.book.ledger.entries > self._entries_at_last_mark
+        ):
+            self._mark()
+        upcoming = min(upcoming, self.clock.next_alarm)
+        self._period_end = upcoming
+        if daily:
+            self._period_end += MICROSECONDS_PER_DAY - 1 - upcoming % MICROSECONDS_PER_DAY
+
+    def _mark(self) -> None:
+        self.interest.book_accrued()
+        self.recorder.mark(self.marker.mark())
+        self._last_mark, self._entries_at_last_mark = self.clock.now, self.book.ledger.entries

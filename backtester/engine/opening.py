@@ -1,0 +1,125 @@
+"""What is checked before a run, and when it starts."""
+
+from collections.abc import Collection, Sequence
+
+from backtester.dates import MICROSECONDS_PER_DAY, Instant, to_datetime
+from backtester.engine.settings import Settings
+from backtester.errors import InputError, MissingDataError, suggestion
+from backtester.events import Bar, Dividend, DividendDeclared, Notice, Split
+from backtester.market.market import Market
+
+
+def check_symbols(settings: Settings, market: Market, in_data: Collection[str]) -> None:
+    """A misspelt symbol in the settings would otherwise pass as a setting that is never used."""
+    catalog, inputs = market.catalog, settings.market
+    known = {*in_data, *catalog.contracts, *catalog.futures, *catalog.options}
+
+    def require(symbol: str, place: str, among: Collection[str]) -> None:
+        chain = symbol.rsplit("-", 3)[0]
+        if (
+            symbol not in among
+            and chain not in catalog.futures
+            and not (among is known and catalog.find(symbol))
+        ):
+            where = "the data" if among is in_data else "the data or the instruments"
+            raise InputError(f"{place}: {symbol!r} is not in {where}. {suggestion(symbol, among)}")
+
+    for place, symbols in (
+        ("positions", settings.positions),
+        ("market.volatility", inputs.volatility),
+        ("market.dividend_yield", inputs.dividend_yield),
+        ("execution.by_symbol", settings.execution.by_symbol),
+    ):
+        for symbol in symbols:
+            require(symbol, place, known)
+    for place in ("rate", "volatility", "dividend_yield"):
+        for key, model in getattr(inputs, place).items():
+            for series in model.series_used():
+                require(series, f"market.{place}.{key}", in_data)
+    for instrument in settings.instruments:
+        if underlying := getattr(instrument, "underlying", None):
+            require(underlying, f"the underlying of {instrument.symbol}", known)
+
+
+class Opening:
+    """Finds the first instant. Data before it only fills the history.
+
+    That is the first, from `start` and after `warm_up` more, with data for an instrument or an
+    event of the user's. It waits, within that day, until each opening position has had a price.
+    """
+
+    def __init__(self, settings: Settings, market: Market) -> None:
+        self._settings = settings
+        self._market = market
+        self.warm_up_left = settings.warm_up
+        self.first_day: int | None = None
+
+    def is_ready(self, instant: Instant, bars: Sequence[Bar], others: Sequence[object]) -> bool:
+        if instant < self._settings.start_instant or not self._concerns_the_book(bars, others):
+            return False
+        if self.warm_up_left:
+            self.warm_up_left -= 1
+            return False
+        day = instant // MICROSECONDS_PER_DAY
+        if self.first_day is None:
+            self.first_day = day
+        priced_now = {bar.symbol for bar in bars}
+        awaited = [
+            symbol
+            for symbol in self._priced_by()
+            if symbol not in priced_now and not self._seen_today(symbol, day)
+        ]
+        if awaited and day > self.first_day:
+            raise self.no_price(awaited[0])
+        return not awaited
+
+    def no_price(self, symbol: str) -> InputError:
+        day = to_datetime((self.first_day or 0) * MICROSECONDS_PER_DAY)
+        return MissingDataError(
+            f"positions cannot open: {symbol} has no price on {day:%Y-%m-%d}, the run's first day. "
+            "Set start to a day on which it has."
+        )
+
+    def never_ready(self) -> InputError:
+        """Why the data came to an end before the run began."""
+        settings = self._settings
+        if self.first_day is not None:
+            return self.no_price(
+                next(
+                    each for each in self._priced_by() if not self._seen_today(each, self.first_day)
+                )
+            )
+        if settings.warm_up > self.warm_up_left:
+            return InputError(f"warm_up is {settings.warm_up}, which uses up all the data")
+        names = ", ".join(each.symbol for each in settings.instruments[:10]) or "any symbol"
+        period = "".join(
+            f" {word} {moment}"
+            for word, moment in (("from", settings.start), ("to", settings.end))
+            if moment
+        )
+        seen = ", ".join(sorted(self._market.bars)[:10])
+        return InputError(
+            f"there is no data for {names}{period}" + (f". The data has {seen}." if seen else "")
+        )
+
+    def _concerns_the_book(self, bars: Sequence[Bar], others: Sequence[object]) -> bool:
+        if any(
+            not isinstance(event, Notice | Dividend | DividendDeclared | Split) for event in others
+        ):
+            return True
+        contracts = self._market.catalog.contracts
+        underlyings = {
+            getattr(each, "underlying_symbol", None) for each in self._settings.instruments
+        }
+        return any(
+            bar.symbol in contracts or bar.symbol in underlyings or not underlyings for bar in bars
+        )
+
+    def _priced_by(self) -> list[str]:
+        catalog = self._market.catalog
+        contracts = {symbol: catalog.find(symbol) for symbol in self._settings.positions}
+        return [each.underlying_symbol if each else symbol for symbol, each in contracts.items()]
+
+    def _seen_today(self, symbol: str, day: int) -> bool:
+        bar = self._market.latest(symbol)
+        return bar is not None and bar.instant // MICROSECONDS_PER_DAY == day

@@ -1,0 +1,178 @@
+"""Turns events, marks and journal entries into result tables."""
+
+import re
+from collections.abc import Mapping
+from datetime import date
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from backtester.dates import to_instant
+from backtester.errors import InputError
+from backtester.events import Fill, Notice, OrderClosed
+from backtester.portfolio.book import Book
+from backtester.portfolio.marks import Mark
+from backtester.pricing.greeks import GREEK_NAMES
+from backtester.results.buffers import Buffer
+from backtester.results.schemas import RECORDS_FOLDER, RISK_GREEKS, SCHEMAS, TIME
+from backtester.results.stores import Store
+
+_RISK_ROWS = [GREEK_NAMES.index(name) for name in RISK_GREEKS]
+
+
+class Recorder:
+    def __init__(self, book: Book, store: Store) -> None:
+        self._book = book
+        self._store = store
+        self._tables: dict[str, Buffer] = {}
+        self.record_columns: dict[str, dict[str, str]] = {}
+        for name, schema in SCHEMAS.items():
+            self._open(name, schema)
+        book.bus.subscribe(Fill, self._on_fill)
+        book.bus.subscribe(OrderClosed, self._on_order)
+        book.bus.subscribe(Notice, self._on_notice)
+
+    def mark(self, mark: Mark) -> None:
+        now, market = mark.instant, self._book.market
+        self._tables["equity"].add(
+            (now, mark.equity, mark.cash, mark.pnl, mark.receivable, mark.realised, mark.unrealised)
+        )
+        for holdings, valuation, currency, rate, value, unrealised in mark.batches:
+            quoted = valuation.quoted
+            sources: Any = "quote" if quoted.all() else "model"
+            if sources == "model" and quoted.any():
+                sources = np.where(quoted, "quote", "model").tolist()
+            self._tables["positions"].add_block(
+                len(quoted),
+                (
+                    now,
+                    holdings.symbols,
+                    holdings.quantity,
+                    valuation.price,
+                    value * rate,
+                    unrealised * rate,
+                    currency,
+                    rate,
+                    holdings.multiplier,
+                    sources,
+                ),
+            )
+        for (underlying, currency), greeks in mark.greeks.items():
+            bar = market.last_priced(underlying)
+            rate = market.exchange_rate(currency, self._book.currency)
+            price = bar.price if bar else self._nearest_price(underlying)
+            self._tables["risk"].add(
+                (now, underlying, *greeks[_RISK_ROWS].tolist(), currency, rate, price)
+            )
+        for source, _, symbols, amounts in mark.attribution:
+            self._tables["attribution"].add_block(len(amounts), (now, source, amounts, symbols))
+        self._write_journal()
+
+    def record(self, table: str, values: Mapping[str, Any]) -> None:
+        """The first row fixes a record's columns and their types."""
+        name = f"{RECORDS_FOLDER}/{table}"
+        if table not in self.record_columns:
+            if not re.fullmatch(r"[a-z][a-z0-9_]{0,63}", table) or "time" in values:
+                raise InputError(
+                    f"record {table!r}: a name is lower-case letters, digits and _, and the time "
+                    "column is added for you"
+                )
+            self.record_columns[table] = {
+                key: _kind(table, key, value) for key, value in values.items()
+            }
+        columns = self.record_columns[table]
+        if name not in self._tables:
+            fields = [(key, _RECORD_TYPES[kind]) for key, kind in columns.items()]
+            self._open(name, pa.schema([("time", TIME), *fields]))
+        for key, value in values.items():
+            if key not in columns or (
+                value is not None and _kind(table, key, value) != columns[key]
+            ):
+                raise InputError(
+                    f"record {table!r} has the columns {columns}, so {key}={value!r} does not fit"
+                )
+        row = [_cell(values.get(key), kind) for key, kind in columns.items()]
+        self._tables[name].add((self._book.clock.now, *row))
+
+    def flush(self) -> None:
+        self._write_journal()
+        for table in self._tables.values():
+            table.flush()
+
+    def _open(self, name: str, schema: pa.Schema) -> None:
+        self._store.write(name, schema.empty_table())
+        self._tables[name] = Buffer(schema, partial(self._store.write, name))
+
+    def _nearest_price(self, chain: str) -> float | None:
+        market = self._book.market
+        for future in market.catalog.futures_of(chain, expiring_from=market.now):
+            if bar := market.last_priced(future.symbol):
+                return bar.price
+        return None
+
+    def _write_journal(self) -> None:
+        ledger, add = self._book.ledger, self._tables["journal"].add
+        for (
+            instant,
+            entry,
+            description,
+            symbol,
+            debit,
+            credit,
+            currency,
+            amount,
+        ) in ledger.unwritten:
+            add((instant, entry, debit, currency, amount, symbol, description))
+            add((instant, entry, credit, currency, -amount, symbol, description))
+        ledger.unwritten = []
+
+    def _on_fill(self, fill: Fill) -> None:
+        book = self._book
+        self._tables["fills"].add(
+            (
+                book.clock.now, fill.symbol, fill.quantity, fill.price, fill.fee, fill.currency,
+                fill.reference_price, fill.reason, fill.price_source, fill.order,
+                book.market.catalog.contracts[fill.symbol].multiplier,
+                book.market.exchange_rate(fill.currency, book.currency),
+            )
+        )  # fmt: skip
+
+    def _on_order(self, order: OrderClosed) -> None:
+        self._tables["orders"].add(
+            (
+                self._book.clock.now, order.order, order.symbol, to_instant(order.placed), order.kind,
+                order.quantity, order.filled, order.limit, order.trigger, order.package, order.status,
+                order.reason,
+            )
+        )  # fmt: skip
+
+    def _on_notice(self, notice: Notice) -> None:
+        self._tables["notices"].add(
+            (to_instant(notice.time), notice.kind, notice.symbol, notice.message)
+        )
+
+
+_RECORD_TYPES = {"number": pa.float64(), "text": pa.string(), "flag": pa.bool_(), "time": TIME}
+
+
+def _kind(table: str, key: str, value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "flag"
+    if value is None or isinstance(value, Real):
+        return "number"
+    if isinstance(value, str):
+        return "text"
+    if isinstance(value, date):
+        return "time"
+    raise InputError(
+        f"record {table!r}: {key} must be a number, text, a flag or a time, not {value!r}"
+    )
+
+
+def _cell(value: Any, kind: str) -> Any:
+    if value is None or value != value:
+        return None
+    return float(value) if kind == "number" else to_instant(value) if kind == "time" else value

@@ -1,0 +1,112 @@
+"""Everything about a run but its strategy, as `run` and run files take it."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import field
+from datetime import date, datetime, time, timedelta
+from pathlib import PurePath
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainValidator
+
+from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Instant, to_instant
+from backtester.execution.costs import Execution
+from backtester.feeds import Source
+from backtester.instruments import Instrument
+from backtester.market.inputs import MarketInputs
+from backtester.portfolio.financing import Financing
+from backtester.validation import (
+    Count,
+    Currency,
+    Moment,
+    Name,
+    Number,
+    PositiveCount,
+    by_type,
+    one_or_each,
+    terms,
+    type_name,
+)
+
+
+def _data(given: Any) -> tuple[Any, ...]:
+    items = given if isinstance(given, list | tuple) else [given]
+    if not items:
+        raise ValueError("there is none: give at least one file or DataFrame")
+    return tuple(Source(**item) if isinstance(item, Mapping) else item for item in items)
+
+
+@terms
+class Settings:
+    """docs/run-files.md describes each key."""
+
+    data: Annotated[tuple[Any, ...], PlainValidator(_data)]
+    instruments: tuple[Annotated[Instrument, by_type(Instrument)], ...] = ()
+    currency: Currency = "USD"
+    cash: Annotated[float | dict[str, float], one_or_each(Currency, Number)] = 0.0
+    positions: dict[Name, Number] = field(default_factory=dict)
+    start: Moment | None = None
+    end: Moment | None = None
+    warm_up: Count = 0
+    history_bars: PositiveCount = 1000
+    marks: Literal["daily", "every_instant"] = "daily"
+    unhedged: bool = False
+    market: MarketInputs = field(default_factory=MarketInputs)
+    execution: Execution = field(default_factory=Execution)
+    financing: Financing = field(default_factory=Financing)
+    closures: dict[Name, tuple[date, ...]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.start_instant > self.end_instant:
+            raise ValueError(f"start, {self.start}, is after end, {self.end}")
+        if self.history_bars < 2:
+            raise ValueError("history_bars must be at least 2")
+
+    @property
+    def start_instant(self) -> Instant:
+        """A bare date takes in the whole of that UTC day."""
+        if self.start is None:
+            return -NEVER
+        instant = to_instant(self.start)
+        return instant if isinstance(self.start, datetime) else instant + 1 - MICROSECONDS_PER_DAY
+
+    @property
+    def end_instant(self) -> Instant:
+        return NEVER if self.end is None else to_instant(self.end)
+
+    @property
+    def cash_by_currency(self) -> dict[str, float]:
+        return self.cash if isinstance(self.cash, dict) else {self.currency: self.cash}
+
+
+def describe(value: Any) -> Any:
+    """Settings as plain JSON values, for run.json. Data and other bulky objects go by their type."""
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    if isinstance(value, float):
+        return value if abs(value) < float("inf") else str(value)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, PurePath | timedelta):
+        return str(value)
+    if isinstance(value, Mapping):
+        return {str(key): describe(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [describe(item) for item in value]
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        given = {each.name: getattr(value, each.name, None) for each in dataclasses.fields(value)}
+        known = {name: describe(item) for name, item in given.items() if item is not None}
+        return {"type": type_name(type(value)), **known}
+    return f"<{type(value).__name__}>"
+
+
+def describe_strategy(strategy: object) -> dict[str, Any]:
+    """A dataclass's fields, or else the plain numbers and words that the strategy starts with."""
+    if dataclasses.is_dataclass(strategy):
+        return dict(describe(strategy))
+    plain = {
+        name: describe(value)
+        for name, value in {**vars(type(strategy)), **getattr(strategy, "__dict__", {})}.items()
+        if not name.startswith("_") and isinstance(value, bool | int | float | str | date)
+    }
+    return {**plain, "type": type_name(type(strategy))}

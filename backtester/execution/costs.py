@@ -1,0 +1,86 @@
+"""The `[execution]` settings: when orders fill and what trading costs."""
+
+from dataclasses import field
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from backtester.validation import Name, NotNegative, Positive, terms
+
+
+@terms
+class Commission:
+    """Money per contract or share, a `fraction` of the value traded, and money per order.
+
+    An order that fills in parts pays `per_order` and `minimum` once.
+    """
+
+    per_unit: NotNegative = 0.0
+    fraction: NotNegative = 0.0
+    per_order: NotNegative = 0.0
+    minimum: NotNegative = 0.0
+
+    def charge(self, quantity: float, value: float) -> float:
+        """The fee for an order of this unsigned quantity and value."""
+        return max(self.per_unit * quantity + self.fraction * value + self.per_order, self.minimum)
+
+
+@terms
+class Spread:
+    """The whole gap from bid to ask where the data has neither. A trade pays half of it."""
+
+    points: NotNegative = 0.0
+    fraction: NotNegative = 0.0
+
+    def half(self, price: Any) -> Any:
+        """Points paid on a price, or on an array of them."""
+        return (self.points + self.fraction * abs(price)) / 2
+
+
+@terms
+class Slippage:
+    """A move against each trade, on top of the spread.
+
+    `impact` is the fraction of the price that taking a bar's whole volume would cost; it falls
+    with the square root of the share taken.
+    """
+
+    points: NotNegative = 0.0
+    fraction: NotNegative = 0.0
+    impact: NotNegative = 0.0
+
+    def move(self, price: Any, volume_share: float) -> Any:
+        """Points paid on a price, or on an array of them."""
+        return self.points + (self.fraction + self.impact * volume_share**0.5) * abs(price)
+
+
+@terms
+class Costs:
+    """`volume_share` caps what fills in one bar; the rest of the order keeps working."""
+
+    commission: Commission | None = None
+    spread: Spread | None = None
+    slippage: Slippage | None = None
+    volume_share: Annotated[Positive, Field(le=1)] | None = None
+
+
+@terms
+class Execution(Costs):
+    """Orders fill at the "next" real price, or at once at the "close" that the strategy just saw.
+
+    `by_symbol` overrides the costs that it sets, for a contract or a whole chain.
+    """
+
+    fill: Literal["next", "close"] = "next"
+    by_symbol: dict[Name, Costs] = field(default_factory=dict)
+
+    def costs_of(self, symbol: str, chain_symbol: str) -> Costs:
+        own = self.by_symbol.get(symbol) or self.by_symbol.get(chain_symbol)
+        if own is None:
+            return self
+        return Costs(
+            commission=own.commission or self.commission,
+            spread=own.spread or self.spread,
+            slippage=own.slippage or self.slippage,
+            volume_share=own.volume_share or self.volume_share,
+        )

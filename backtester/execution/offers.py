@@ -1,0 +1,78 @@
+"""The real prices that an order can meet at this instant."""
+
+from typing import NamedTuple
+
+from backtester.events import Bar
+from backtester.execution.orders import Order
+from backtester.market.market import Market
+from backtester.market.quotes import chain_bar, chain_of, trades_on_quotes
+from backtester.portfolio.book import Book
+
+
+class Offer(NamedTuple):
+    """The path of the price on one side since an order could first trade.
+
+    It runs from `first` to `last`, within `low` and `high`. `middle` is set for a real bid or ask,
+    which has its spread in it already.
+    """
+
+    first: float
+    last: float
+    low: float
+    high: float
+    volume: float | None = None
+    middle: float | None = None
+    source: str = "quote"
+
+
+def offer_for(order: Order, book: Book) -> Offer | None:
+    """None when there is no fresh price on the order's side: a carried price never fills."""
+    market, contract = book.market, order.contract
+    if contract.symbol in market.bars:
+        bar = market.fresh(contract.symbol)
+        return None if bar is None else _from_bar(order, bar, market)
+    chain = chain_of(market, contract)
+    if chain is not None and (listed := chain_bar(chain, contract)) is not None:
+        return _from_bar(order, listed, market) if chain.instant == market.now else None
+    if contract.chain_symbol != contract.symbol or not _has_model_price(order, book):
+        return None
+    price = float(book.value_one(contract).price[0])
+    return Offer(price, price, price, price, source="model")
+
+
+def _has_model_price(order: Order, book: Book) -> bool:
+    """A contract with no quotes of its own deals at its model's price, when its inputs are fresh."""
+    contract, market = order.contract, book.market
+    if contract.underlying_symbol == contract.symbol:
+        return False
+    bar = market.fresh(contract.underlying_symbol)
+    return bar is not None and bar.price is not None
+
+
+def _from_bar(order: Order, bar: Bar, market: Market) -> Offer | None:
+    if trades_on_quotes(market, bar):
+        price = bar.ask if order.quantity > 0 else bar.bid
+        if price is None:
+            return None
+        middle = price if bar.bid is None or bar.ask is None else (bar.bid + bar.ask) / 2
+        return Offer(price, price, price, price, bar.volume, middle)
+    last = bar.close if bar.close is not None else bar.settle
+    if last is None:
+        return None
+    if not _placed_before_open(order, bar, market):
+        return Offer(last, last, last, last, bar.volume)
+    first = last if bar.open is None else bar.open
+    low = min(first, last, first if bar.low is None else bar.low)
+    high = max(first, last, first if bar.high is None else bar.high)
+    return Offer(first, last, low, high, bar.volume)
+
+
+def _placed_before_open(order: Order, bar: Bar, market: Market) -> bool:
+    """An order placed while a bar was forming may not trade at prices from before it existed."""
+    placed, window = order.placed, market.bars.get(bar.symbol)
+    if window and len(window) > 1 and placed <= window[-2].instant:
+        return True
+    if order.contract.calendar is None or placed == bar.instant:
+        return False
+    calendar = market.catalog.calendars[order.contract.calendar]
+    return placed <= calendar.open(calendar.day_of(bar.instant))

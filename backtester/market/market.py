@@ -1,0 +1,196 @@
+"""The market as it is known at the clock's present instant, and no later."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from backtester.dates import MICROSECONDS_PER_YEAR, Instant, format_instant, to_instant
+from backtester.errors import InputError, MissingDataError, suggestion
+from backtester.events import Bar, Bus, Chain, Clock, Dividend, DividendDeclared, Notice
+from backtester.instruments import Contract, Future, Futures, FxSpot
+from backtester.market.catalog import Catalog
+from backtester.market.currencies import exchange_rate
+from backtester.market.inputs import MarketInputs, VolatilityModel
+from backtester.market.quotes import good_quotes
+from backtester.pricing.arguments import Array
+
+
+class Market:
+    """Keeps the last `history_bars` bars of each symbol and the last chain of each option root."""
+
+    def __init__(
+        self,
+        clock: Clock,
+        catalog: Catalog,
+        inputs: MarketInputs,
+        bus: Bus,
+        history_bars: int,
+        decimal_symbols: Collection[str] = (),
+    ) -> None:
+        self.clock = clock
+        self.catalog = catalog
+        self.inputs = inputs
+        self._bus = bus
+        self.noticed: set[tuple[str, str, str]] = set()
+        self.decimal_symbols = decimal_symbols
+        self.bars: defaultdict[str, deque[Bar]] = defaultdict(partial(deque, maxlen=history_bars))
+        self.chains: dict[str, Chain] = {}
+        self.declared_dividends: dict[str, list[Dividend]] = {}
+        self._derived: dict[Any, Any] = {}
+        self._derived_at: Instant | None = None
+
+    @property
+    def now(self) -> Instant:
+        return self.clock.now
+
+    @property
+    def observed(self) -> "Market":
+        return self
+
+    def take(self, events: Iterable[object]) -> None:
+        """Take in an instant's observations other than bars."""
+        for event in events:
+            if isinstance(event, Chain):
+                self.chains[event.symbol] = event
+            elif isinstance(event, DividendDeclared):
+                self.declared_dividends.setdefault(event.dividend.symbol, []).append(event.dividend)
+            elif isinstance(event, Dividend) and event.symbol in self.declared_dividends:
+                declared = self.declared_dividends[event.symbol]
+                declared[:] = [each for each in declared if each.time > event.time]
+
+    def derived(self, key: Any, build: Callable[[], Any]) -> Any:
+        """Something costly that follows from the present market, built once an instant."""
+        if self._derived_at != self.clock.now:
+            self._derived, self._derived_at = {}, self.clock.now
+        if key not in self._derived:
+            self._derived[key] = build()
+        return self._derived[key]
+
+    def forget_derived(self) -> None:
+        """Call when the market changes within an instant."""
+        self._derived_at = None
+
+    def contract(self, symbol: str) -> Contract | None:
+        return self.catalog.contracts.get(symbol)
+
+    def known_contract(self, symbol: str) -> Contract:
+        """A contract by a user's name for it. A chain's future is unknown until it has a bar."""
+        contract = self.catalog.contracts.get(symbol)
+        if contract is None and symbol in self.bars:
+            raise InputError(
+                f"{symbol} is a series with no instrument: it can be read but not traded"
+            )
+        contract = contract or self.catalog.find(symbol)
+        if contract is not None and self._is_known(contract):
+            return contract
+        if symbol in self.catalog.futures or symbol in self.catalog.options:
+            raise InputError(f"{symbol} is a chain: name one of its contracts")
+        known = [name for name, each in self.catalog.contracts.items() if self._is_known(each)]
+        raise InputError(
+            f"unknown symbol {symbol!r}: no instrument has it. {suggestion(str(symbol), known)}"
+        )
+
+    def _is_known(self, contract: Contract) -> bool:
+        return (
+            not isinstance(contract, Future) or not contract.chain or contract.symbol in self.bars
+        )
+
+    def latest(self, symbol: str) -> Bar | None:
+        window = self.bars.get(symbol)
+        return window[-1] if window else None
+
+    def fresh(self, symbol: str) -> Bar | None:
+        """The symbol's bar, if it has one stamped now."""
+        window = self.bars.get(symbol)
+        return window[-1] if window and window[-1].instant == self.clock.now else None
+
+    def last_priced(self, symbol: str) -> Bar | None:
+        for bar in reversed(self.bars.get(symbol, ())):
+            if bar.price is not None:
+                return bar
+        return None
+
+    def price(self, symbol: str) -> float:
+        for bar in reversed(self.bars.get(symbol, ())):
+            if (price := bar.price) is not None:
+                return price
+        raise MissingDataError(f"no price for {symbol} is known at {format_instant(self.now)}")
+
+    def quotes(self, contracts: Sequence[Contract]) -> Array | None:
+        return good_quotes(self, contracts)
+
+    def exchange_rate(self, currency: str, into: str) -> float:
+        return 1.0 if currency == into else exchange_rate(self, self.price, currency, into)
+
+    def rate(self, currency: str, years: Array) -> Array:
+        if currency not in self.inputs.rate:
+            raise MissingDataError(
+                f"no {currency} interest rate is known at {format_instant(self.now)}. "
+                f"Set {currency} under market.rate, to 0 if that is meant."
+            )
+        return self.inputs.rate[currency].zero_rates(self, currency, years)
+
+    def dividend_yield(self, symbol: str, years: Array) -> Array:
+        if foreign := self.foreign_currency(symbol):
+            return self.rate(foreign, years)
+        model = self.inputs.dividend_yield.get(symbol)
+        return model.zero_rates(self, symbol, years) if model else np.zeros(len(years))
+
+    def foreign_currency(self, symbol: str) -> str | None:
+        """The currency that a pair's price is for."""
+        contract = self.contract(symbol)
+        return contract.base if isinstance(contract, FxSpot) else None
+
+    def dividends(self, symbol: str) -> Array:
+        rows = []
+        if symbol not in self.inputs.dividend_yield:
+            for dividend in self.declared_dividends.get(symbol, ()):
+                years = (to_instant(dividend.time) - self.now) / MICROSECONDS_PER_YEAR
+                if years > 0:
+                    rows.append((years, dividend.amount))
+        return np.array(sorted(rows)).reshape(-1, 2)
+
+    def is_normal(self, symbol: str) -> bool:
+        model = self.volatility_model(symbol)
+        return model is not None and model.normal
+
+    def volatility_model(self, symbol: str) -> VolatilityModel | None:
+        contract = self.contract(symbol)
+        models = self.inputs.volatility
+        return models.get(symbol) or (models.get(contract.chain_symbol) if contract else None)
+
+    def volatility(self, symbol: str, strike: Array, years: Array) -> Array:
+        model = self.volatility_model(symbol)
+        if model is None:
+            raise MissingDataError(
+                f"no volatility for {symbol} is known at {format_instant(self.now)}. "
+                f"Set {symbol} under market.volatility."
+            )
+        return model.volatilities(self, symbol, strike, years)
+
+    def shifted_volatility(self, symbol: str, observed: Array) -> Array:
+        return observed
+
+    def notify(self, kind: str, symbol: str, message: str) -> None:
+        """Publish a notice, unless it repeats an earlier one."""
+        if (kind, symbol, message) not in self.noticed:
+            self.noticed.add((kind, symbol, message))
+            self._bus.publish(Notice(self.clock.time, kind, symbol, message))
+
+    def risk_name(self, symbol: str) -> str:
+        """The symbol under which risk to this one nets: a future's spot, or else its chain."""
+        future = self.catalog.contracts.get(symbol) or self.catalog.futures.get(symbol)
+        if isinstance(future, Future):
+            return future.underlying or future.chain_symbol
+        return (future.underlying or symbol) if isinstance(future, Futures) else symbol
+
+    def risk_factor(self, symbol: str) -> tuple[str, float]:
+        future = self.contract(symbol)
+        if not isinstance(future, Future) or future.underlying is None:
+            return self.risk_name(symbol), 1.0
+        # Carry is proportional to spot, so the future moves by its own ratio to it.
+        price, spot = self.price(symbol), self.price(future.underlying)
+        return future.underlying, price / spot if price > 0 and spot > 0 else 1.0

@@ -1,0 +1,181 @@
+"""The positions and cash, and the bookings that change them."""
+
+from collections.abc import Iterable, Iterator
+
+from backtester.events import Bus, Fill, Settlement
+from backtester.instruments import Contract, FxSpot
+from backtester.instruments.base import add_quantities
+from backtester.market.market import Market
+from backtester.portfolio import ledger as accounts
+from backtester.portfolio.attribution import Attribution
+from backtester.portfolio.ledger import CASH, Ledger
+from backtester.portfolio.positions import Batch, Position, checked_value
+from backtester.pricing.pricers import Valuation, pricer_for
+from backtester.pricing.view import MarketView
+
+
+class Book:
+    """Each booking goes to the ledger, the position and the attribution together."""
+
+    def __init__(self, market: Market, bus: Bus) -> None:
+        self.market = market
+        self.bus = bus
+        self.clock = market.clock
+        self.currency = market.catalog.currency
+        self.ledger = Ledger(market.clock)
+        self.attribution = Attribution(self.valuation)
+        self.positions: dict[str, Position] = {}
+        self._batches: dict[tuple[object, ...], Batch] = {}
+
+    def quantity(self, symbol: str) -> float:
+        position = self.positions.get(symbol)
+        return position.quantity if position else 0.0
+
+    def batches(self) -> Iterator[Batch]:
+        return (batch for batch in self._batches.values() if batch.positions)
+
+    def valuation(self, batch: Batch, scenario: MarketView | None = None) -> Valuation:
+        pricer = batch.holdings.pricer
+        if scenario is not None:
+            return checked_value(pricer, scenario)
+        valuation: Valuation = self.market.derived(
+            pricer, lambda: checked_value(pricer, self.market)
+        )
+        return valuation
+
+    def value_one(self, contract: Contract, scenario: MarketView | None = None) -> Valuation:
+        """A contract's valuation, whether it is held or not."""
+        return checked_value(pricer_for(contract)([contract]), scenario or self.market)
+
+    def in_run_currency(self, amounts: dict[str, float]) -> float:
+        rate = self.market.exchange_rate
+        return sum(
+            (
+                amount * rate(currency, self.currency)
+                for currency, amount in amounts.items()
+                if amount
+            ),
+            0.0,
+        )
+
+    def deposit(self, currency: str, amount: float) -> None:
+        self.ledger.begin("starting cash")
+        self.ledger.transfer(CASH, accounts.CAPITAL, currency, amount)
+
+    def open_at_marks(self, positions: Iterable[tuple[Contract, float]]) -> None:
+        """Buy or sell the opening positions for cash, with no costs."""
+        by_batch: dict[Batch, list[tuple[Contract, float]]] = {}
+        for contract, quantity in positions:
+            if quantity := contract.checked_quantity(quantity):
+                by_batch.setdefault(self._batch_of(contract), []).append((contract, quantity))
+        for batch, wanted in by_batch.items():
+            marks = checked_value(
+                batch.pricer_type([contract for contract, _ in wanted]), self.market
+            )
+            prices = zip(marks.price.tolist(), marks.quoted.tolist(), strict=True)
+            for (contract, quantity), (price, quoted) in zip(wanted, prices, strict=True):
+                self.trade(
+                    contract,
+                    quantity,
+                    price,
+                    "opening",
+                    price_source="quote" if quoted else "model",
+                )
+
+    def earn(
+        self, source: str, currency: str, amount: float, symbol: str | None = None, into: str = CASH
+    ) -> None:
+        """Book income, or a charge if negative. `source` names its account and its attribution."""
+        if amount:
+            self.ledger.begin(source, symbol)
+            self.ledger.transfer(into, source, currency, amount)
+            self.attribution.add(source, currency, symbol, amount)
+
+    def trade(
+        self,
+        contract: Contract,
+        quantity: float,
+        price: float,
+        reason: str,
+        *,
+        fee: float = 0.0,
+        reference_price: float | None = None,
+        price_source: str = "quote",
+        order: int | None = None,
+    ) -> None:
+        symbol = contract.symbol
+        position = self.positions.get(symbol) or self._open(contract)
+        currency = position.currency
+        reference_price = price if reference_price is None else reference_price
+        self.attribution.before_trade(position, quantity, price, reference_price)
+        self.ledger.begin("trade" if reason == "order" else reason, symbol)
+        if isinstance(contract, FxSpot):
+            units = quantity * contract.multiplier
+            self.ledger.transfer(CASH, accounts.EXCHANGE, str(contract.base), units)
+            self.ledger.transfer(accounts.EXCHANGE, CASH, currency, units * price)
+        else:
+            self._book_cost(position, quantity, price)
+        if fee:
+            self.ledger.transfer(accounts.FEES, CASH, currency, fee)
+            self.attribution.add(accounts.FEES, currency, symbol, -fee)
+        position.quantity = add_quantities(position.quantity, quantity)
+        position.batch.changed(position)
+        if not position.quantity:
+            del self.positions[symbol]
+        self.bus.publish(
+            Fill(
+                self.clock.time,
+                symbol,
+                quantity,
+                price,
+                fee,
+                currency,
+                reference_price,
+                reason,
+                price_source,
+                order,
+            )
+        )
+
+    def settle(self, position: Position, price: float) -> None:
+        """Move a margined position's gain since it was last settled or traded into cash."""
+        contract = position.contract
+        worth = position.quantity * contract.multiplier * price
+        amount, position.cost = worth - position.cost, worth
+        position.batch.changed(position)
+        self.ledger.begin("variation margin", contract.symbol)
+        self.ledger.transfer(CASH, accounts.VARIATION_MARGIN, position.currency, amount)
+        self.bus.publish(
+            Settlement(self.clock.time, contract.symbol, price, amount, position.currency)
+        )
+
+    def _open(self, contract: Contract) -> Position:
+        batch = self._batch_of(contract)
+        position = self.positions[contract.symbol] = Position(contract, batch.currency, batch)
+        return position
+
+    def _batch_of(self, contract: Contract) -> Batch:
+        pricer_type = pricer_for(contract)
+        currency = contract.currency or self.currency
+        key = (pricer_type, currency, contract.margined, pricer_type.batch_key(contract))
+        if key not in self._batches:
+            self._batches[key] = Batch(pricer_type, currency)
+        return self._batches[key]
+
+    def _book_cost(self, position: Position, quantity: float, price: float) -> None:
+        held, contract = position.quantity, position.contract
+        price_per_contract = price * contract.multiplier
+        closed = released = gain = 0.0
+        if held * quantity < 0:
+            closed = held if abs(quantity) >= abs(held) else -quantity
+            if not add_quantities(held, quantity):
+                closed = held
+            released = position.cost * (closed / held)
+            gain = closed * price_per_contract - released
+        change = add_quantities(quantity, closed) * price_per_contract - released
+        position.cost += change
+        if contract.margined:
+            self.ledger.transfer(CASH, accounts.VARIATION_MARGIN, position.currency, gain)
+        else:
+            self.ledger.transfer(accounts.POSITIONS, CASH, position.currency, change)
+            self.ledger.transfer(CASH, accounts.REALISED, position.currency, gain)

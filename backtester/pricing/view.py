@@ -1,0 +1,57 @@
+"""All that a pricer may ask of the market."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from backtester.dates import Instant
+from backtester.instruments import Contract
+from backtester.pricing.arguments import Array
+
+
+class MarketView(Protocol):
+    """The market now, or a scenario on it. What is not known raises `MissingDataError`.
+
+    Times ahead are in years of 365 days. Rates and yields are continuous decimals.
+    """
+
+    @property
+    def now(self) -> Instant: ...
+
+    @property
+    def observed(self) -> "MarketView":
+        """The market in which the quotes were seen: itself, unless it is a scenario."""
+
+    def contract(self, symbol: str) -> Contract | None:
+        """The terms behind a symbol, or None for a plain series."""
+
+    def price(self, symbol: str) -> float:
+        """The latest price or value."""
+
+    def quotes(self, contracts: Sequence[Contract]) -> Array | None:
+        """Each derivative's good quote, NaN where it has none; None when none has."""
+
+    def exchange_rate(self, currency: str, into: str) -> float:
+        """Units of `into` for one of `currency`."""
+
+    def rate(self, currency: str, years: Array) -> Array:
+        """Zero rates."""
+
+    def dividend_yield(self, symbol: str, years: Array) -> Array:
+        """Yields to each time ahead. A currency's is its own interest rate."""
+
+    def dividends(self, symbol: str) -> Array:
+        """Rows of (years to the ex-date, amount) for the declared dividends, unless it has a yield."""
+
+    def is_normal(self, symbol: str) -> bool:
+        """Whether its volatilities are in price units, and its price may be negative."""
+
+    def volatility(self, symbol: str, strike: Array, years: Array) -> Array: ...
+
+    def shifted_volatility(self, symbol: str, observed: Array) -> Array:
+        """What a scenario makes of volatilities that quotes on this underlying imply."""
+
+    def notify(self, kind: str, symbol: str, message: str) -> None:
+        """Report a fallback in the results."""
+
+    def risk_factor(self, symbol: str) -> tuple[str, float]:
+        """The symbol under which risk to this one nets, and this one's move per unit of it."""

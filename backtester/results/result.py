@@ -1,0 +1,123 @@
+"""A run's results, from memory or from a folder."""
+
+import os
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from backtester.errors import InputError, suggestion
+from backtester.results.folder import FolderWriter, read_manifest
+from backtester.results.schemas import RECORDS_FOLDER
+
+
+class _Table:
+    """A table as a DataFrame, read when first asked for."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: "Result", owner: type | None = None) -> pd.DataFrame:
+        if result is None:
+            return self
+        frame = result.__dict__[self._name] = result.table(self._name)
+        return frame
+
+
+class Result:
+    """Each table is a DataFrame; docs/results.md lists their columns. `manifest` is run.json."""
+
+    equity = _Table()
+    fills = _Table()
+    positions = _Table()
+    journal = _Table()
+    risk = _Table()
+    attribution = _Table()
+    orders = _Table()
+    notices = _Table()
+
+    def __init__(self, manifest: dict[str, Any], read: Callable[[str], pa.Table]) -> None:
+        self.manifest = manifest
+        self._read = read
+
+    @property
+    def pnl(self) -> float:
+        """The last equity less the starting cash, in the run's currency."""
+        equity = self._arrow("equity")["equity"]
+        return float(equity[-1].as_py() - self.manifest["starting_cash"]) if len(equity) else 0.0
+
+    @cached_property
+    def records(self) -> dict[str, pd.DataFrame]:
+        """The tables that the strategy wrote with `context.record`."""
+        prefix = f"{RECORDS_FOLDER}/"
+        names = [name for name in self.manifest["tables"] if name.startswith(prefix)]
+        return {name.removeprefix(prefix): self.table(name) for name in names}
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Any table that the manifest lists, such as "unhedged"."""
+        frame: pd.DataFrame = self._arrow(name).to_pandas()
+        return frame
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the tables, run.json and report.html. An earlier result there is replaced whole."""
+        if not self.manifest["finished"]:
+            raise InputError("an unfinished result cannot be saved as a finished one")
+        with FolderWriter(folder, self.manifest) as writer:
+            for name in self.manifest["tables"]:
+                writer.store.write(name, self._read(name))
+            writer.finish(render_folder)
+
+    def _arrow(self, name: str) -> pa.Table:
+        if name not in self.manifest["tables"]:
+            raise InputError(
+                f"this result has no table {name!r}. {suggestion(name, self.manifest['tables'])}"
+            )
+        return self._read(name)
+
+
+def load(folder: str | os.PathLike[str], *, unfinished: bool = False) -> Result:
+    """Open a result folder. One whose run did not finish is refused, unless `unfinished` is set."""
+    path = Path(folder).expanduser().resolve()
+    manifest = read_manifest(path)
+    if not manifest["finished"] and not unfinished:
+        cause = manifest.get("error", "it was stopped, or is still running")
+        raise InputError(
+            f"the run in {folder} did not finish: {cause}. "
+            "load(folder, unfinished=True) opens what there is."
+        )
+    identities = {name: _identity(path, name, rows) for name, rows in manifest["tables"].items()}
+
+    def read(name: str) -> pa.Table:
+        if _identity(path, name, manifest["tables"][name]) != identities[name]:
+            raise InputError(f"{folder} has been rewritten since it was opened: load it again")
+        try:
+            return pq.read_table(path / f"{name}.parquet")
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(f"{path / name}.parquet is damaged: {error}") from None
+
+    return Result(manifest, read)
+
+
+def render_folder(folder: Path) -> str:
+    from backtester.results.report import render_report
+
+    return render_report(load(folder))
+
+
+def _identity(folder: Path, name: str, rows: int) -> tuple[int, int]:
+    """Check that a table is whole, and tell this file from a later one of the same name."""
+    path = folder / f"{name}.parquet"
+    if not path.resolve().is_relative_to(folder) or not path.is_file():
+        raise InputError(f"{folder} is incomplete: {name}.parquet is missing")
+    try:
+        found = pq.read_metadata(path).num_rows
+    except (OSError, pa.ArrowException):
+        raise InputError(f"{path} is cut short or damaged") from None
+    if found != rows:
+        raise InputError(f"{path} has {found} rows, but run.json says {rows}: it has been changed")
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns

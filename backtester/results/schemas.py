@@ -1,0 +1,48 @@
+"""The tables of a result folder. Within a format version, columns are only ever added."""
+
+import pyarrow as pa
+
+FORMAT_VERSION = 1
+TIME = pa.timestamp("us", "UTC")
+RISK_GREEKS = ("delta", "gamma", "vega", "theta", "rho", "vanna", "volga")
+RECORDS_FOLDER = "records"
+
+_TYPES = {"time": TIME, "text": pa.string(), "number": pa.float64(), "count": pa.int64()}
+
+
+def _schema(columns: str) -> pa.Schema:
+    """From words like "symbol:text". A bare name is a number, and `time` comes first."""
+    fields = [("time", TIME)]
+    for column in columns.split():
+        name, _, kind = column.partition(":")
+        fields.append((name, _TYPES[kind or "number"]))
+    return pa.schema(fields)
+
+
+_EQUITY = _schema("equity cash pnl receivable realised unrealised")
+
+SCHEMAS = {
+    "equity": _EQUITY,
+    "fills": _schema(
+        "symbol:text quantity price fee currency:text reference_price reason:text "
+        "price_source:text order:count multiplier exchange_rate"
+    ),
+    "positions": _schema(
+        "symbol:text quantity price value unrealised currency:text exchange_rate multiplier "
+        "price_source:text"
+    ),
+    "journal": _schema(
+        "entry:count account:text currency:text amount symbol:text description:text"
+    ),
+    "risk": _schema(
+        f"underlying:text {' '.join(RISK_GREEKS)} currency:text exchange_rate underlying_price"
+    ),
+    "attribution": _schema("source:text amount symbol:text"),
+    "orders": _schema(
+        "order:count symbol:text placed:time kind:text quantity filled limit trigger package:count "
+        "status:text reason:text"
+    ),
+    "notices": _schema("kind:text symbol:text message:text"),
+}
+
+OPTIONAL_SCHEMAS = {"unhedged": _EQUITY}

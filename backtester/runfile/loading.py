@@ -1,0 +1,141 @@
+"""Reading a run file."""
+
+import dataclasses
+import os
+import sys
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from backtester.engine.run import Progress, run_settings
+from backtester.engine.settings import Settings
+from backtester.engine.strategy import Strategy
+from backtester.errors import InputError, suggestion
+from backtester.feeds import Source, decode_text
+from backtester.instruments import Instrument
+from backtester.results.result import Result
+from backtester.runfile.strategies import build_strategy
+from backtester.validation import by_type
+
+# Settings that have a table of their own. The others are keys of [run].
+_SETTINGS_TABLES = ("positions", "market", "execution", "financing", "closures")
+_LISTS = ("data", "instrument")
+_TABLES = ("run", "strategy", *_LISTS, *_SETTINGS_TABLES)
+_RUN_KEYS = {each.name for each in dataclasses.fields(Settings)} - {
+    "data",
+    "instruments",
+    *_SETTINGS_TABLES,
+}
+_PATH_KEYS = ("path", "expiries")
+
+
+@dataclass(frozen=True)
+class RunFile:
+    """A run file's tables, with their shape checked. Every error names the file and the table."""
+
+    path: Path
+    tables: dict[str, Any]
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Self:
+        path = Path(path)
+        try:
+            text = decode_text(path.read_bytes(), str(path))
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+        try:
+            return cls(path, tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"{path}: not valid TOML: {error}") from None
+
+    def __post_init__(self) -> None:
+        with self.blame():
+            for name, table in self.tables.items():
+                if name not in _TABLES:
+                    hint = (
+                        "It belongs under [run]."
+                        if name in _RUN_KEYS
+                        else suggestion(name, _TABLES)
+                    )
+                    raise InputError(f"unknown table or key {name!r}. {hint}")
+                if name in _LISTS:
+                    if not (
+                        isinstance(table, list) and all(isinstance(each, dict) for each in table)
+                    ):
+                        raise InputError(
+                            f"write each {name} table as [[{name}]], with double brackets"
+                        )
+                elif not isinstance(table, dict):
+                    raise InputError(f"write {name} as one table, [{name}]")
+
+    def strategy(self) -> Strategy:
+        """With no [strategy], the opening positions are simply held."""
+        if "strategy" not in self.tables:
+            return Strategy()
+        with self.blame("[strategy]"), self._importing():
+            return build_strategy(self.tables["strategy"])
+
+    def settings(self, **overrides: Any) -> Settings:
+        run_keys = self.tables.get("run", {})
+        with self.blame("[run]"):
+            for key in run_keys:
+                if key not in _RUN_KEYS:
+                    raise InputError(f"unknown key {key!r}. {suggestion(key, _RUN_KEYS)}")
+        data, instruments = [], []
+        for number, table in enumerate(self.tables.get("data", ()), 1):
+            with self.blame(f"[[data]] number {number}"):
+                data.append(Source(**self._with_full_paths(table)))
+        build_instrument: Any = by_type(Instrument).func
+        for number, table in enumerate(self.tables.get("instrument", ()), 1):
+            with self.blame(f"[[instrument]] number {number}"), self._importing():
+                instruments.append(build_instrument(table))
+        tables = {name: self.tables[name] for name in _SETTINGS_TABLES if name in self.tables}
+        with self.blame(), self._importing():
+            return Settings(
+                **{**run_keys, **tables, "data": data, "instruments": instruments, **overrides}
+            )
+
+    @contextmanager
+    def blame(self, table: str | None = None) -> Iterator[None]:
+        """Put the file's name, and the table's, in front of any bad input found inside."""
+        try:
+            yield
+        except InputError as error:
+            cause = str(error).removeprefix("Settings: ")
+            error.args = (": ".join(filter(None, (str(self.path), table, cause))),)
+            raise
+
+    @contextmanager
+    def _importing(self) -> Iterator[None]:
+        """Let "module:Class" find a module that lies beside the run file."""
+        folder = str(self.path.parent.absolute())
+        sys.path.insert(0, folder)
+        try:
+            yield
+        finally:
+            sys.path.remove(folder)
+
+    def _with_full_paths(self, table: Mapping[str, Any]) -> dict[str, Any]:
+        folder = self.path.parent.absolute()
+        return {
+            key: folder / os.path.expanduser(value)
+            if key in _PATH_KEYS and isinstance(value, str)
+            else value
+            for key, value in table.items()
+        }
+
+
+def run_file(
+    path: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run the backtest that a TOML file describes. `out` and `progress` are those of `run`."""
+    file = RunFile.read(path)
+    strategy, settings = file.strategy(), file.settings()
+    with file.blame():
+        return run_settings(strategy, settings, out, progress=progress)
