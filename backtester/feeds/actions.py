@@ -24,9 +24,9 @@ class Action(NamedTuple):
 
 
 def read_actions(records: Records, stamper: Stamper, origin: int, name: str) -> Iterator[Action]:
-    for field, nothing in (("split", (0, 1)), ("dividend", (0,))):
+    for field, nothing in (("split", 1), ("dividend", 0)):
         values = records.numbers.get(field, np.empty(0))
-        for row in np.flatnonzero(~np.isnan(values) & ~np.isin(values, nothing)).tolist():
+        for row in np.flatnonzero(~np.isnan(values) & (values != nothing)).tolist():
             symbol, value = records.labels["symbol"].at(row), float(values[row])
             calendar = stamper.calendar(records, symbol)
             moments = {key: moment_at(times, row) for key, times in records.times.items()}
@@ -88,7 +88,8 @@ def _conflict(first: Action, second: Action, roster: Roster) -> str:
             return f"a split of {event.ratio:g} in {name}"
         return f"a dividend of {event.amount:g} paid on {event.pay_time:%Y-%m-%d} in {name}"
 
+    time = format_instant(to_instant(first.event.time))
     return (
-        f"conflicting rows for {first.event.symbol} at {format_instant(to_instant(first.event.time))}: "
+        f"conflicting rows for {first.event.symbol} at {time}: "
         f"{said(first)}, and {said(second)}. If both are due, give their sum in one row."
     )

@@ -79,7 +79,7 @@ class Cells:
             self.refuse(np.ones(len(cells), dtype=bool), column, "is not a date")
         if not pa.types.is_temporal(cells.type):
             cells = self.text(column)
-        stamps = read_stamps(cells, lambda texts: self._date_order(texts, column))
+        stamps = read_stamps(cells, lambda texts: self._noted(self._date_order(texts, column)))
         fix = "Correct it in the file or with `replace`, or set skip_bad_rows = true."
         self.refuse(stamps.unreadable, column, "is not a date that can be read", fix)
         self._check_century(stamps, cells, column)
@@ -168,6 +168,10 @@ class Cells:
             f"{self.sheet.place(row, column)}: {shown(unsure[0])} could have the day or the month "
             f"first, and no date in the file settles it. Set {choices}."
         )
+
+    def _noted(self, order: DateOrder | None) -> DateOrder | None:
+        self.origin.date_order = order or self.origin.date_order
+        return order
 
     def _other_days(self, column: int) -> list[str]:
         return [

@@ -66,7 +66,8 @@ def _conflict(block: Block, name: str, first: int, second: int, roster: Roster) 
         f"{float(block[name][row])} in {roster.inputs[block['origin'][row]].name}"
         for row in (first, second)
     )
-    message = f"conflicting rows for {symbol} at {format_instant(block['instant'][first])}: {name} is {said}"
+    time = format_instant(block["instant"][first])
+    message = f"conflicting rows for {symbol} at {time}: {name} is {said}"
     if "repeats" in block and 1 in block["repeats"][[first, second]]:
         message += '. To leave out a chain\'s own level, set columns = { underlying_price = "" }.'
     return message

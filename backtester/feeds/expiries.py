@@ -89,7 +89,7 @@ class Expiries:
     def _by_rank(self, records: Records, origin: Input) -> Records:
         if self._source.expiry_rule:
             raise InputError(
-                f"{origin.name}: a rule does not say which months are listed, so ranks need `expiries`"
+                f"{origin.name}: ranks need `expiries`, since a rule does not list the months"
             )
         symbol = records.labels["symbol"].at(0)
         listings = list({each.expiry_day: each for each in self._listings(symbol, origin)}.values())
@@ -177,7 +177,7 @@ def _with_listings(records: Records, listings: list[_Listing], place: np.ndarray
 
 
 def _by_rule(rule: ExpiryRule, month: str, days: Calendar) -> date:
-    first: date = (np.datetime64(month) - rule.months_before).item()
+    first = date.fromisoformat(f"{np.datetime64(month) - rule.months_before}-01")
     length = calendar.monthrange(first.year, first.month)[1]
     if isinstance(rule.day, int):
         day = first.replace(day=min(rule.day, length))

@@ -83,7 +83,7 @@ def _working_days_later(
 def _federal_holidays(first: date, last: date) -> NDArray[np.datetime64]:
     from pandas.tseries.holiday import USFederalHolidayCalendar
 
-    days = USFederalHolidayCalendar().holidays(np.datetime64(first), np.datetime64(last))  # type: ignore[arg-type]
+    days = USFederalHolidayCalendar().holidays(np.datetime64(first), np.datetime64(last))
     return np.asarray(days.to_numpy("datetime64[D]"))
 
 

@@ -19,7 +19,7 @@ Fault = tuple[str, Mask, tuple[str, ...], str]
 """A notice's kind, the rows, the fields to blank, and what is wrong with them."""
 
 SPIKE_RATIO = 50.0
-WIDE_RATIO, WIDE_OPTION_RATIO, WIDE_POINTS = 2.0, 5.0, 1.0
+WIDE_RATIO, WIDE_OPTION_RATIO, WIDE_POINTS = 2.0, 10.0, 1.0
 LONG_GAP_DAYS, LONG_GAP_RATIO = 10, 5
 
 # A series that is not an instrument may be a rate, which goes from 0.001 to 0.1 in good faith.
@@ -75,9 +75,10 @@ class Checks:
                 first = (
                     f"the {block['strike'][row]:g} {'call' if block['sign'][row] > 0 else 'put'}"
                 )
+                quoted = _values(block, row, ("bid", "ask", *fields))
                 message = (
                     f"{count:,} option{'s' * int(count > 1)} with {cause}, such as {first} "
-                    f"({_values(block, row, ('bid', 'ask', *fields))}): {' and '.join(fields)} not used"
+                    f"({quoted}): {' and '.join(fields)} not used"
                 )
                 notices.append(self._notice(block, kind, row, message))
             _blank(block, rows, fields)
@@ -244,7 +245,7 @@ def _quote_faults(block: Block, wide_ratio: Any) -> Iterator[Fault]:
     yield "zero_quote", (bid == 0) & ~(ask <= 0), ("bid",), "no bid"
     yield "zero_quote", (ask == 0) & ~(bid <= 0), ("ask",), "no ask"
     yield "crossed_quote", (bid > ask) & (ask != 0), ("bid", "ask"), "a crossed quote"
-    is_wide = (bid > 0) & (ask / wide_ratio > bid) & (ask - WIDE_POINTS > bid)
+    is_wide = (bid > 0) & (ask / wide_ratio >= bid) & (ask - WIDE_POINTS > bid)
     yield "wide_quote", is_wide, ("bid", "ask"), "an absurdly wide quote"
 
 

@@ -12,7 +12,8 @@ from backtester.feeds.cells import Cells, DateOrders, OpenDateOrderError
 from backtester.feeds.expiries import Expiries
 from backtester.feeds.fields import BAR_FIELDS
 from backtester.feeds.files import find_files, read_file
-from backtester.feeds.layouts import Layout, find_layout
+from backtester.feeds.layouts import find_layout
+from backtester.feeds.layouts.base import Layout
 from backtester.feeds.layouts.contract_names import split_contract
 from backtester.feeds.publication import with_known_times
 from backtester.feeds.records import Input, Labels, Records
@@ -103,7 +104,7 @@ class Reader:
             name = layout.symbol(sheet) or re.sub(_DOWNLOAD_SUFFIX, "", sheet.stem, count=1)
             if not (name := name or source.symbol or ""):
                 raise InputError(
-                    f"{sheet.name} has no symbol column. Add one, or pass Source(table, symbol=...)."
+                    f"{sheet.name} has no symbol column. Add one, or use Source(table, symbol=...)."
                 )
             labels["symbol"] = Labels.constant(name, len(sheet))
         has_terms = {"expiry", "contract_month", "rank"} & {

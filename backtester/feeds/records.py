@@ -132,6 +132,7 @@ class Input:
     sha256: str = ""
     layout: str = ""
     form: str = ""
+    date_order: str | None = None
     rows: int = 0
     remarks: list[tuple[str, str]] = field(default_factory=list)
     tallies: dict[tuple[str, str], int] = field(default_factory=dict)

@@ -1,7 +1,7 @@
 """Which column holds which field."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import pyarrow as pa
 
@@ -22,28 +22,31 @@ def find_columns(
     """The user's `columns` come first, then the layout's `usual` ones, then the known headings."""
     chosen = source.columns or {}
     found = {name: column_at(sheet, place) for name, place in chosen.items() if place != ""}
-
-    def offer(name: str, column: int) -> None:
-        if name not in found and name not in chosen and column not in found.values():
-            found[name] = column
-
-    for name, place in (usual or {}).items():
-        if place in sheet.keys or (isinstance(place, int) and place <= len(sheet.keys)):
-            offer(name, column_at(sheet, place))
-    for column, key in enumerate(sheet.keys):
-        if name := _field_by_content(sheet, column, key):
-            offer(name, column)
-    for name, keys in HEADINGS.items():
-        for key in keys:
-            if key in sheet.keys and name not in found and name not in chosen:
-                offer(name, column_at(sheet, key))
-    if "strike" not in found and "option_symbol" not in found:
-        if "right" not in chosen and "right" in found and sheet.keys[found["right"]] == "type":
-            del found["right"]
-        for column in range(len(sheet.keys) if "time" not in found else 0):
-            if holds_dates(sheet, column):
-                offer("time", column)
+    for name, place in _candidates(sheet, usual or {}):
+        if name not in found and name not in chosen:
+            column = column_at(sheet, place)
+            if column not in found.values():
+                found[name] = column
+    if "strike" in found or "option_symbol" in found:
+        return found  # An option's other dates must not be taken for its time.
+    if "right" in found and sheet.keys[found["right"]] == "type":
+        del found["right"]
+    if "time" not in found and "time" not in chosen:
+        spare = (column for column in range(len(sheet.keys)) if column not in found.values())
+        if (dated := next((each for each in spare if holds_dates(sheet, each)), None)) is not None:
+            found["time"] = dated
     return found
+
+
+def _candidates(sheet: Sheet, usual: Mapping[str, str | int]) -> Iterator[tuple[str, str | int]]:
+    for name, place in usual.items():
+        if place in sheet.keys or (isinstance(place, int) and place <= len(sheet.keys)):
+            yield name, place
+    for column, key in enumerate(sheet.keys):
+        if field := _field_by_content(sheet, column, key):
+            yield field, column + 1
+    for name, keys in HEADINGS.items():
+        yield from ((name, key) for key in keys if key in sheet.keys)
 
 
 def column_at(sheet: Sheet, place: str | int) -> int:

@@ -68,9 +68,10 @@ def read_occ_symbols(cells: Cells, column: int, records: Records, symbols: Colum
     """
     symbols = cells.text(column) if symbols is None else symbols
     symbols = pc.ascii_trim_whitespace(symbols.fill_null(""))
-    heads = pc.utf8_slice_codeunits(symbols, 0, -8).dictionary_encode()
-    tails = pc.utf8_slice_codeunits(symbols, -8)
-    terms = [OCC_SYMBOL.fullmatch(head + "0" * 8) for head in heads.dictionary.to_pylist()]
+    heads = pc.binary_slice(symbols.view(pa.binary()), 0, -8).dictionary_encode()
+    tails = pc.binary_slice(symbols.view(pa.binary()), -8).view(pa.string())
+    names = [head.decode(errors="replace") for head in heads.dictionary.to_pylist()]
+    terms = [OCC_SYMBOL.fullmatch(name + "0" * 8) for name in names]
     days = [read_day(f"20{each[2]}", None) if each else None for each in terms]
     codes = heads.indices.to_numpy()
     expiry = np.array([ABSENT if day is None else day for day in days])[codes]

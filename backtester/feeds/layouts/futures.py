@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from backtester.dates import Calendar
+from backtester.errors import InputError
 from backtester.feeds.cells import Cells
 from backtester.feeds.fields import PRICES
 from backtester.feeds.layouts.base import Layout, headed, symbol_in_name
@@ -91,7 +92,8 @@ def _vix_expiries(cells: Cells, months: Labels) -> Times:
 
 def _vix_expiry(month: str, calendar: Calendar) -> date:
     """Thirty days before the next month's S&P 500 options expire, on its third Friday."""
-    friday = np.busday_offset(np.datetime64(month) + 1, 2, "forward", weekmask="Fri").item()
+    third_friday = np.busday_offset(np.datetime64(month) + 1, 2, "forward", weekmask="Fri")
+    friday = date.fromisoformat(str(third_friday))
     return calendar.shift(calendar.shift(friday, 0) - timedelta(days=30), 0)
 
 
@@ -141,7 +143,15 @@ def _read_pysystemtrade(cells: Cells) -> Iterator[Records]:
         yield Records(cells.source, {"time": time}, {"contract_month": labels}, {"close": prices})
 
 
+def _refuse_expiries(cells: Cells) -> list[Records]:
+    raise InputError(
+        f"{cells.sheet.name} is a table of expiries, not of prices: give it as `expiries` in the "
+        "[[data]] table of the prices"
+    )
+
+
 LAYOUTS = (
+    Layout("expiries", headed("lasttrade", "firstnotice"), _refuse_expiries),
     Layout(
         "cboe_futures",
         headed("tradedate", "futures", "settle"),

@@ -39,20 +39,7 @@ def read_fields(cells: Cells, columns: Mapping[str, int], time: Times | None = N
         )
     records = Records(cells.source, {"time": time or read_time(cells, columns)})
     for name, column in columns.items():
-        if name in TIME_FIELDS and name != "time":
-            records.times[name] = cells.times(
-                column, daily=name == "expiry" and _is_daily(cells, column)
-            )
-        elif name == "split":
-            records.numbers[name] = _read_splits(cells, column)
-        elif name in NUMBER_FIELDS:
-            records.numbers[name] = cells.numbers(column)
-        elif name in _TEXT_FIELDS:
-            records.labels[name] = cells.labels(column)
-    if "right" in columns:
-        records.numbers["sign"] = read_signs(cells, columns["right"])
-    if "contract_month" in columns:
-        records.labels["contract_month"] = read_months(cells, columns["contract_month"])
+        _read_field(cells, name, column, records)
     if "option_symbol" in columns:
         read_occ_symbols(cells, columns["option_symbol"], records)
     if "close" in columns and sheet.keys[columns["close"]] in ("adjclose", "adjustedclose"):
@@ -62,6 +49,22 @@ def read_fields(cells: Cells, columns: Mapping[str, int], time: Times | None = N
                 records.numbers.pop(name, None)
     _note_percent_signs(cells, records, [columns[name] for name in _VALUES if name in columns])
     return records
+
+
+def _read_field(cells: Cells, name: str, column: int, records: Records) -> None:
+    if name in TIME_FIELDS and name != "time":
+        records.times[name] = cells.times(column, daily=_is_daily(cells, column))
+    elif name in ("dividend", "split"):
+        values = _read_splits(cells, column) if name == "split" else cells.numbers(column)
+        records.numbers[name] = np.where(values == 0, np.nan, values)
+    elif name in NUMBER_FIELDS:
+        records.numbers[name] = cells.numbers(column)
+    elif name in _TEXT_FIELDS:
+        records.labels[name] = cells.labels(column)
+    elif name == "right":
+        records.numbers["sign"] = read_signs(cells, column)
+    elif name == "contract_month":
+        records.labels[name] = read_months(cells, column)
 
 
 def read_time(cells: Cells, columns: Mapping[str, int]) -> Times:
@@ -90,7 +93,7 @@ def read_series(
     """A table with a column for each series. `names` gives a column's symbol."""
     sheet = cells.sheet
     found = find_columns(sheet, cells.source)
-    timing = {name: found[name] for name in ("time", "time_of_day") if name in found}
+    timing = {name: column for name, column in found.items() if name in ("time", "time_of_day")}
     time = read_time(cells, timing)
     for column in series_columns(sheet, cells.source):
         records = Records(cells.source, {"time": time}, numbers={field: cells.numbers(column)})

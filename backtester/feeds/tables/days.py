@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import date
+from functools import lru_cache
 
 from backtester.feeds.source import DateOrder
 
@@ -33,7 +34,8 @@ _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun
 _DATE_LIKE = re.compile(
     r"(?i)'?(?:[a-z]{3,9},? )?(?:"
     r"\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}|(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:\d{4}|\d{6})?"
-    r"|\d{4}-\d\d|\d{4}[年년].*|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?(?P<after>[^\W\d]{3,9})\.?,?[-/ ]?\d{2,4}"
+    r"|\d{4}-\d\d|\d{4}[年년].*"
+    r"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?(?P<after>[^\W\d]{3,9})\.?,?[-/ ]?\d{2,4}"
     r"|(?P<before>[^\W\d]{3,9})\.?[-/ ](?:\d\d?(?:st|nd|rd|th)?[-/, ]+\d{2,4}|\d{4})"
     r"|\d{4}[-/ ](?P<within>[^\W\d]{3,9})[-/ ]\d\d?"
     r")(?:,?[ T_]+(?:at |@ )?\d\d?:?\d\d[\d:.,+\- ]*[a-z. ]{0,9}[\d:+-]*)?"
@@ -75,6 +77,7 @@ def possible_orders(texts: Iterable[str]) -> set[DateOrder]:
     return best
 
 
+@lru_cache(maxsize=4096)  # A folder of chains repeats its expiries in every file.
 def read_day(text: str, order: DateOrder | None) -> int | None:
     """Days since 1970, or None. A month with no day is its last, when all of it is known."""
     parts = re.findall(r"[0-9]+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _plain(text)))

@@ -37,7 +37,8 @@ def read_delimited(
     limits.check_columns(max(line.count(delimiter) for line in head) + 1, name)
     frame = find_frame([_split(line, delimiter) for line in head], headings)
     start = sum(len(line.encode()) + 1 for line in head[: frame.start])
-    end, notes = len(text), []
+    end = len(text)
+    notes: list[Row] = []
     while end > start and len(notes) < ROWS_SEARCHED:
         line_start = max(start, text.rfind(b"\n", start, end) + 1)
         row = _split(text[line_start:end].decode(), delimiter)
@@ -126,7 +127,9 @@ def _read_regular(body: memoryview, width: int, delimiter: str | None) -> list[C
     names = [str(index) for index in range(width)]
     table = pyarrow.csv.read_csv(
         pa.BufferReader(pa.py_buffer(body)),
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+        pyarrow.csv.ReadOptions(
+            column_names=names, use_threads=False, block_size=min(len(body) + 1, 2**26)
+        ),
         pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
         pyarrow.csv.ConvertOptions(
             column_types=dict.fromkeys(names, pa.string()), check_utf8=False
@@ -183,7 +186,8 @@ def drop_filler(sheet: Sheet) -> None:
     filler = np.ones(len(sheet), dtype=bool)
     for column, heading in zip(sheet.columns, sheet.header, strict=True):
         if pa.types.is_string(column.type):
-            blank = pc.is_in(pc.utf8_trim_whitespace(column), pa.array(["", heading]))
+            cells = pc.ascii_trim_whitespace(column)
+            blank = pc.or_(pc.equal(cells, ""), pc.equal(cells, heading))
         else:
             blank = column.is_null()
         filler &= blank.to_numpy(zero_copy_only=False)

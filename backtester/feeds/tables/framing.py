@@ -26,7 +26,7 @@ class Frame(NamedTuple):
 
 def find_frame(rows: Sequence[Row], headings: Collection[str] = ()) -> Frame:
     """Find the header among the first rows. `headings` are those that the user has named."""
-    rows = [[cell.strip() for cell in row] for row in rows[:ROWS_SEARCHED]]
+    rows = [list(map(str.strip, row)) for row in rows[:ROWS_SEARCHED]]
     at = _named_header(rows, _KNOWN_HEADINGS | {heading_key(each) for each in headings})
     if at is None:
         start = next((index for index, row in enumerate(rows) if _is_data(row)), 0)

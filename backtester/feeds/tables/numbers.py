@@ -91,6 +91,7 @@ def _floats(column: Column) -> NDArray[np.float64]:
 
 def _plain_numbers(text: Column, mark: str | None) -> NDArray[np.float64] | None:
     try:
+        _floats(text[:16])  # A cast that fails is slow, so a few cells are tried first.
         values = _floats(text)
     except pa.ArrowInvalid:
         return None

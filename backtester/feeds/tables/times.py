@@ -55,7 +55,7 @@ def read_stamps(column: Column, find_order: Callable[[list[str]], DateOrder | No
     if pa.types.is_temporal(column.type) and not pa.types.is_time(column.type):
         stamps = _typed(column)
     else:
-        stamps = _iso(column) or _spelt(without_gaps(column.cast(pa.string())), find_order)
+        stamps = _iso(column) or _spelt(column.cast(pa.string()), find_order)
     if len(stamps.wall) and not _EARLIEST <= stamps.wall.min() <= stamps.wall.max() < _LATEST:
         wild = (stamps.wall != ABSENT) & ((stamps.wall < _EARLIEST) | (stamps.wall >= _LATEST))
         unreadable = wild if stamps.unreadable is None else wild | stamps.unreadable
@@ -102,11 +102,14 @@ def _iso(column: Column) -> Stamps | None:
         return None
     first = column[0].as_py() or ""
     try:
+        if first[4:5] != "-":  # A cast that fails is slow.
+            return None
         if len(first) == 10:
             return _typed(column.cast(pa.date32()))
         if first.endswith("Z") and pc.all(pc.ends_with(column, "Z")).as_py():
             return _typed(column.cast(pa.timestamp("us", "UTC")))
-        if (pc.min(pc.binary_length(column)).as_py() or 0) >= 16:
+        is_zoneless = not re.search("[-+Z]", first[10:])
+        if is_zoneless and (pc.min(pc.binary_length(column)).as_py() or 0) >= 16:
             return _typed(column.cast(pa.timestamp("us")))
     except pa.ArrowInvalid:
         pass
@@ -115,7 +118,7 @@ def _iso(column: Column) -> Stamps | None:
 
 def _spelt(text: Column, find_order: Callable[[list[str]], DateOrder | None]) -> Stamps:
     encoded = text.dictionary_encode(null_encoding="encode")
-    distinct, place = encoded.dictionary, encoded.indices.to_numpy()
+    distinct, place = without_gaps(encoded.dictionary), encoded.indices.to_numpy().astype(np.intp)
     stamps = _counted(distinct) or _written(distinct, find_order)
     unreadable = flags(distinct.is_valid()) & (stamps.wall == ABSENT)
     offset = None if stamps.offset is None else stamps.offset[place]
@@ -146,6 +149,7 @@ def _counted(text: Column) -> Stamps | None:
     if pc.all(pc.match_substring_regex(text, r"^(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?$")).as_py():
         return None
     try:
+        text.drop_null()[:1].cast(pa.float64())
         counts = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
