@@ -9,9 +9,11 @@ from backtester.pricing import greeks, kernels
 from backtester.pricing.arguments import Array
 
 _FINENESS = 4
-_BUMP_FINENESS = 1
+_BUMP_FINENESS = 2
 _VOLATILITY_BUMP = 0.03
-_RATE_BUMP = 2e-4
+# Wide enough to average over the error that ripples as the boundary crosses nodes.
+_RATE_BUMP = 1e-3
+_NEAR_EXERCISE = 1e-2
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +57,14 @@ def on_grid(option: Contract, with_greeks: bool) -> Array:
     carry = abs(option.rate - option.dividend_yield) * option.time
     extra = min(math.ceil(max(1.25 * deviation, carry / deviation / 2)), 4)
     *found, exercised = _extrapolated(option, _FINENESS * extra)
+    # So does a spot close to the exercise boundary, where gamma jumps.
+    time_value = found[0] - option.sign * (option.spot - option.strike)
+    near = time_value < _NEAR_EXERCISE * option.strike * deviation
+    # Most calls are exercised only just before a dividend, and have no such boundary.
+    at_dividends = option.sign > 0 and option.dividend_yield <= min(option.rate, 0.0)
+    if near and not (exercised or option.delay or at_dividends):
+        extra = max(extra, 3)
+        *found, exercised = _extrapolated(option, _FINENESS * extra)
     column[[greeks.VALUE, greeks.DELTA, greeks.GAMMA, greeks.SPEED]] = found
     if exercised:
         column[greeks.VALUE] = math.inf
@@ -66,9 +76,10 @@ def on_grid(option: Contract, with_greeks: bool) -> Array:
         return _extrapolated(moved, _BUMP_FINENESS * extra)[:2]
 
     bump = _VOLATILITY_BUMP * option.volatility
-    down, here, up = (bumped("volatility", side * bump) for side in (-1, 0, 1))
-    column[[greeks.VEGA, greeks.VANNA]] = (up - down) / (2 * bump)
-    column[greeks.VOLGA] = (up - 2 * here + down)[0] / bump**2
+    lowest, down, here, up, highest = (bumped("volatility", side * bump) for side in range(-2, 3))
+    column[[greeks.VEGA, greeks.VANNA]] = (8 * (up - down) - highest + lowest) / (12 * bump)
+    # A second difference magnifies the grid's noise, so it takes the wider pair.
+    column[greeks.VOLGA] = (highest - 2 * here + lowest)[0] / (2 * bump) ** 2
     for row, name in ((greeks.RHO, "rate"), (greeks.DIVIDEND_RHO, "dividend_yield")):
         column[row] = (bumped(name, _RATE_BUMP) - bumped(name, -_RATE_BUMP))[0] / (2 * _RATE_BUMP)
     return column

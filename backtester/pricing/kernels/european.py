@@ -35,6 +35,35 @@ def _copy_out(block: Array, table: Array, start: int, count: int) -> None:
 
 
 @inlined
+def _prepare(
+    block: Array,
+    count: int,
+    spot: Array,
+    strike: Array,
+    time: Array,
+    rate: Array,
+    dividend_yield: Array,
+    volatility: Array,
+) -> None:
+    """Leave the costly terms in the block. Short loops let the processor overlap their turns."""
+    for i in range(count):
+        block[i] = log(spot[i] / strike[i]) + (rate[i] - dividend_yield[i]) * time[i]
+    for i in range(count):
+        root_time = math.sqrt(time[i])
+        deviation = volatility[i] * root_time
+        score, inverse = _standardised(block[i], deviation)
+        block[i], block[i + _BLOCK] = score + 0.5 * deviation, score - 0.5 * deviation
+        block[i + 2 * _BLOCK], block[i + 3 * _BLOCK] = root_time, inverse
+    for i in range(count):
+        block[i + 4 * _BLOCK] = exp(-dividend_yield[i] * time[i])
+        block[i + 5 * _BLOCK] = exp(-rate[i] * time[i])
+        block[i + 6 * _BLOCK] = normal_density(block[i])
+    for i in range(count):
+        block[i + 7 * _BLOCK] = mills_ratio(abs(block[i]))
+        block[i + 8 * _BLOCK] = mills_ratio(abs(block[i + _BLOCK]))
+
+
+@inlined
 def _lognormal(
     block: Array,
     i: int,
@@ -46,18 +75,16 @@ def _lognormal(
     dividend_yield: float,
     volatility: float,
 ) -> None:
-    root_time = math.sqrt(time)
-    deviation = volatility * root_time
-    carry = rate - dividend_yield
-    score, inverse = _standardised(log(spot / strike) + carry * time, deviation)
-    d1, d2 = score + 0.5 * deviation, score - 0.5 * deviation
-    yield_discount = exp(-dividend_yield * time)
-    density = yield_discount * normal_density(d1)
+    """Turn what `_prepare` left in column `i` into the greeks."""
+    d1, d2 = block[i], block[i + _BLOCK]
+    root_time, inverse = block[i + 2 * _BLOCK], block[i + 3 * _BLOCK]
+    yield_discount, whole_strike = block[i + 4 * _BLOCK], strike * block[i + 5 * _BLOCK]
+    density = yield_discount * block[i + 6 * _BLOCK]
     # Spot times the density at d1 equals strike times the density at d2, both discounted.
     money_density = spot * density
-    spot_tail, strike_tail = density * mills_ratio(abs(d1)), money_density * mills_ratio(abs(d2))
+    spot_tail, strike_tail = density * block[i + 7 * _BLOCK], money_density * block[i + 8 * _BLOCK]
+    deviation, carry = volatility * root_time, rate - dividend_yield
     delta = sign * (yield_discount - spot_tail if sign * d1 > 0.0 else spot_tail)
-    whole_strike = strike * exp(-rate * time)
     borrowed = sign * (whole_strike - strike_tail if sign * d2 > 0.0 else strike_tail)
     held = spot * delta
     per_spot = inverse / spot
@@ -143,6 +170,10 @@ def black(
     table, block = np.empty((_ROWS, size)), np.empty(_ROWS * _BLOCK)
     for start in range(0, size, _BLOCK):
         count = min(_BLOCK, size - start)
+        _prepare(
+            block, count, spot[start:], strike[start:], time[start:], rate[start:],
+            dividend_yield[start:], volatility[start:],
+        )  # fmt: skip
         for i in range(count):
             j = np.uint64(start + i)  # Unsigned, or a check for negative indices stops SIMD.
             _lognormal(

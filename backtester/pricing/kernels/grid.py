@@ -13,6 +13,8 @@ from backtester.pricing.arguments import Array
 from backtester.pricing.kernels.compiling import COLUMN, kernel, subroutine
 
 _DEVIATIONS = 5.5
+# A second difference below this share of the value is rounding, not curvature.
+_ROUNDING = 1e-13
 
 
 @subroutine
@@ -131,5 +133,7 @@ def solve(
     found = np.empty(5)
     found[0], found[1], found[2] = here, first / net_spot, (second - first) / net_spot**2
     found[3] = (third - 3 * second + 2 * first) / net_spot**3
+    if abs(second - first) * spacing**2 < _ROUNDING * here:
+        found[2] = found[3] = 0.0
     found[4] = here <= payoff[centre]
     return found
