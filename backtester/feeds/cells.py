@@ -1,8 +1,9 @@
 """A sheet's columns as numbers, times and labels, with errors that name the line and the fix."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pyarrow as pa
@@ -91,6 +92,14 @@ class Cells:
             return Times(stamps.wall, np.ones(len(cells), dtype=bool))
         return self._in_utc(stamps, column)
 
+    def learn_order(self, column: int, first_day: int) -> None:
+        """Settle day and month order from the first cell, known to be within a day of this one."""
+        if needs_order(text := self.sheet.first_cell(column)):
+            days = {order: read_day(text, order) for order in get_args(DateOrder)}
+            near = {order for order, day in days.items() if day and abs(day - first_day) <= 1}
+            if len(near) == 1:
+                self._usual_order = near.pop()
+
     def refuse(
         self, rows: NDArray[np.bool_] | None, column: int | None, cause: str, fix: str = ""
     ) -> None:
@@ -154,14 +163,14 @@ class Cells:
                 f"{self.sheet.name} and other files of its source disagree on whether the day or "
                 "the month comes first. Give each kind a [[data]] table with its `date_order`."
             )
+        if self._usual_order in orders:
+            return self._usual_order
         unsure = [text for text in texts if len({read_day(text, each) for each in orders}) > 1]
         if not unsure:
             return min(orders)
         if len(shared.shown) == 1 and shared.shown <= orders:
             shared.borrowed = True
             return min(shared.shown)
-        if self._usual_order in orders:
-            return self._usual_order
         choices = " or ".join(f'date_order = "{order}"' for order in sorted(orders))
         row = max(pc.index(pc.match_substring(self.text(column), unsure[0]), True).as_py(), 0)
         raise OpenDateOrderError(
@@ -178,7 +187,9 @@ class Cells:
             day
             for index, cells in enumerate(self.sheet.columns)
             if index != column and pa.types.is_string(cells.type)
-            if any(map(needs_order, distinct_days(cells[:20])))
+            if any(
+                needs_order((cell or "").strip().split(" ")[0]) for cell in cells[:5].to_pylist()
+            )
             for day in distinct_days(cells)
         ]
 
@@ -228,5 +239,6 @@ def to_utc(wall: NDArray[np.int64], zone: str) -> NDArray[np.int64]:
 
 
 def _label(cell: str) -> str:
-    # An apostrophe is how a spreadsheet is told that what follows is not a formula.
-    return re.sub(r"^'(?=[-=+@'])", "", cell.strip())
+    """Without stray quotes, or the apostrophe that tells a spreadsheet it is not a formula."""
+    text = re.sub(r'^"(.*)"$', r"\1", unicodedata.normalize("NFC", cell).strip())
+    return re.sub(r"^'(?=[-=+@'])", "", text)

@@ -1,6 +1,7 @@
 """A source into records: every file found, its layout recognised and its keys applied."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -46,9 +47,11 @@ class Reader:
                 except OpenDateOrderError:
                     undecided.append((sheet, origin))  # A later file may settle it.
             if not origin.rows and not (undecided and undecided[-1][1] is origin):
-                raise InputError(f"{origin.name} has no data: it holds no row with a value")
+                reasons = "".join(f"; {message}" for _, message in origin.findings())
+                raise InputError(f"{origin.name} has no data: no row holds a value{reasons}")
         for sheet, origin in undecided:
             yield from self.read_sheet(sheet, origin)
+        self._remark_on_look_alikes()
         self.inputs += self._expiries.inputs
         for wanted in self._source.symbols or ():
             if wanted not in self._symbols:
@@ -57,6 +60,8 @@ class Reader:
 
     def read_sheet(self, sheet: Sheet, origin: Input) -> list[tuple[Input, Records]]:
         """The records of one table, wherever its bytes came from."""
+        for kind, message in sheet.remarks:
+            origin.remark(kind, message)
         if not len(sheet) or not sheet.columns:
             return []
         layout = find_layout(sheet, self._source)
@@ -64,15 +69,14 @@ class Reader:
         orders = self._orders[tuple(sheet.keys)]
         cells = Cells(sheet, source, origin, self._catalog.calendars, orders, layout.date_order)
         parts = [self._named(records, cells, layout) for records in layout.read(cells)]
+        if not parts:
+            raise InputError(f"{sheet.name} has no series that the {layout.name} layout can read")
         filled = [self._complete_rows(records, cells) for records in parts]
         kept = np.logical_or.reduce([cells.skipped, *filled]) & ~cells.skipped
         origin.layout, origin.form = layout.name, sheet.form
         origin.rows += len(sheet) if kept.any() or origin.rows else 0
         origin.tally("empty_rows", int((~kept & ~cells.skipped).sum()), "with no value")
-        for kind, message in sheet.remarks:
-            origin.remark(kind, message)
-        if layout.zone_unknown and not source.time_zone and not parts[0].times["time"].bare.all():
-            origin.remark("assumption", "times have no zone and are read as UTC: set `time_zone`")
+        _remark_on_doubts(cells, layout, parts[0])
         finished = []
         for records, rows in zip(parts, filled, strict=True):
             if len(records := self._chosen(records[rows & kept], origin)):
@@ -95,6 +99,18 @@ class Reader:
                 yield self.inputs[-1], read_file(path, self.inputs[-1])
         if not self.inputs:
             raise InputError(f"{self._source.path} has no data besides the table of expiries")
+
+    def _remark_on_look_alikes(self) -> None:
+        seen: dict[str, str] = {}
+        for symbol in sorted(self._symbols):
+            other = seen.setdefault(
+                unicodedata.normalize("NFKC", symbol).casefold().strip("."), symbol
+            )
+            if other != symbol:
+                message = (
+                    f"{other!r} and {symbol!r} are read as two symbols: `replace` can join them"
+                )
+                self.inputs[0].remark("assumption", message)
 
     def _named(self, records: Records, cells: Cells, layout: Layout) -> Records:
         """Give the rows a symbol if the table has none, and split names like CLF2021."""
@@ -150,3 +166,12 @@ class Reader:
             records.labels["symbol"] = symbols.renamed(lambda name: wanted.get(name, ""))
             return records[symbols.lookup(wanted.__contains__, bool)]
         return records
+
+
+def _remark_on_doubts(cells: Cells, layout: Layout, records: Records) -> None:
+    source, origin = cells.source, cells.origin
+    if layout.zone_unknown and not source.time_zone and not records.times["time"].bare.all():
+        origin.remark("assumption", "times have no zone and are read as UTC: set `time_zone`")
+    words = " ".join(cell for row in (*cells.sheet.titles, cells.sheet.header) for cell in row)
+    if not source.unit and (found := re.search(r"\b([Cc]ents|[Pp]ence|GBp|GBX|ZAc)\b", words)):
+        origin.remark("assumption", f"mentions {found[1]!r} but is read as written: set `unit`")

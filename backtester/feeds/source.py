@@ -7,7 +7,7 @@ import re
 from dataclasses import field
 from datetime import time
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
@@ -148,4 +148,6 @@ class Source:
         return dataclasses.replace(self, **unset) if unset else self
 
     def is_fatal(self, kind: str) -> bool:
-        return self.strict if isinstance(self.strict, bool) else kind in self.strict
+        if isinstance(self.strict, bool):
+            return self.strict and kind in (*get_args(Check), "past_expiry", "skipped_rows")
+        return kind in self.strict

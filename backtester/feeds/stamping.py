@@ -187,7 +187,7 @@ class Stamper:
             np.maximum.at(latest, place, observed)
             overtaken = keep & (observed < latest[place])
             self._input.tally(
-                "skipped_rows", int(overtaken.sum()), "published together with a later one"
+                "duplicate_rows", int(overtaken.sum()), "published together with a later one"
             )
             keep &= ~overtaken
         return block if keep.all() else take(block, keep)

@@ -26,7 +26,8 @@ def in_whole_units(records: Records, origin: Input) -> Records:
         if is_open.any():
             raise InputError(
                 f"{origin.name}: the rate {numbers['rate'][is_open][0]:g} could be in percent or "
-                'a decimal. Set unit = "percent" or unit = "decimal".'
+                'a decimal. Set unit = "percent" or unit = "decimal". If it is a price, such as an '
+                'exchange rate, set columns = { close = "rate" }.'
             )
     for unit in units.used():
         if places := 2 if unit == "cents" else _RATE_PLACES.get(unit, 0):

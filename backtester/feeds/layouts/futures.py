@@ -13,7 +13,7 @@ from backtester.feeds.fields import PRICES
 from backtester.feeds.layouts.base import Layout, headed, symbol_in_name
 from backtester.feeds.layouts.columns import column_at, find_columns
 from backtester.feeds.layouts.contract_names import contract_month, read_months
-from backtester.feeds.layouts.plain import is_wide, read_fields, read_series, read_time
+from backtester.feeds.layouts.plain import read_fields, read_series, read_time, series_headings
 from backtester.feeds.records import Labels, Records, Times
 from backtester.feeds.source import Source
 from backtester.feeds.tables.numbers import shift_point
@@ -43,10 +43,10 @@ def with_ranks(cells: Cells, series: Iterable[Records]) -> Iterator[Records]:
 
 
 def _is_nearby(sheet: Sheet, source: Source) -> bool:
-    found = [_RANKED.fullmatch(heading) for heading in sheet.header[1:] if heading]
+    found = [_RANKED.fullmatch(heading) for heading in series_headings(sheet, source)]
     ranks = {(each[1], int(each[2] or 0)) for each in found if each}
     is_ladder = source.expiries or any((product, 2) in ranks for product, _ in ranks)
-    return all(found) and bool(is_ladder) and is_wide(sheet, source)
+    return bool(found and is_ladder) and all(found)
 
 
 def _cboe_product(sheet: Sheet) -> str:

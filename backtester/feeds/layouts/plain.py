@@ -12,7 +12,7 @@ from backtester.errors import InputError
 from backtester.feeds.cells import Cells
 from backtester.feeds.fields import NUMBER_FIELDS, PRICES, TIME_FIELDS
 from backtester.feeds.layouts.base import Layout, headed
-from backtester.feeds.layouts.columns import find_columns, holds_dates
+from backtester.feeds.layouts.columns import OCC_SYMBOL, find_columns, holds_dates
 from backtester.feeds.layouts.contract_names import read_months, read_occ_symbols, read_signs
 from backtester.feeds.records import Labels, Records, Times
 from backtester.feeds.source import Source
@@ -37,6 +37,10 @@ def read_fields(cells: Cells, columns: Mapping[str, int], time: Times | None = N
             f"{sheet.name} has no column of prices among {shown(', '.join(sheet.header))}. "
             'Name them, as in columns = { time = "Day", close = "Level" }.'
         )
+    if "option_symbol" in columns and "expiry" in columns:
+        named = OCC_SYMBOL.fullmatch(sheet.first_cell(columns["option_symbol"]))
+        if named and (day := read_day(f"20{named[2]}", None)):
+            cells.learn_order(columns["expiry"], day)
     records = Records(cells.source, {"time": time or read_time(cells, columns)})
     for name, column in columns.items():
         _read_field(cells, name, column, records)
@@ -115,17 +119,22 @@ def series_columns(sheet: Sheet, source: Source) -> list[int]:
     ]
 
 
+def series_headings(sheet: Sheet, source: Source) -> list[str]:
+    """The headings of a table with a column for each series; none for any other table."""
+    columns = series_columns(sheet, source) if is_wide(sheet, source) else []
+    return [sheet.header[column] for column in columns]
+
+
 def is_wide(sheet: Sheet, source: Source) -> bool:
     """Whether the headings name series rather than fields."""
     found = find_columns(sheet, source)
     if "symbol" in found or "time" not in found or set(source.columns or ()) & set(_VALUES):
         return False
+    # LOW and OPEN are tickers too, so only a field that can mark a position rules it out.
+    if any(name in found for name in ("close", "settle", "rate")) or {"bid", "ask"} <= set(found):
+        return False
     others = set(series_columns(sheet, source)) - set(found.values())
-    return (
-        bool(others)
-        and not any(name in found for name in (*PRICES, "rate"))
-        and (len(others) > 2 or not {"dividend", "split"} & set(found))
-    )
+    return len(others) > (2 if {"dividend", "split"} & set(found) else 0)
 
 
 def _holds_numbers(sheet: Sheet, column: int) -> bool:
@@ -134,7 +143,7 @@ def _holds_numbers(sheet: Sheet, column: int) -> bool:
         return not pa.types.is_boolean(cells.type) and not pa.types.is_nested(cells.type)
     texts = [text.strip() for text in cells[:200].drop_null().to_pylist()]
     texts = [text for text in texts if text.lower() not in GAPS]
-    return not texts or any(re.match(r"\W*[A-Z]{0,3}\W*\d", text) for text in texts)
+    return not texts or any(re.match(r"\W*(?:[A-Z]{3}|[A-Z]{0,2}\$)?\W*\d", text) for text in texts)
 
 
 def _is_daily(cells: Cells, column: int) -> bool:

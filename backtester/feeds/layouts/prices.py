@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from backtester.feeds.cells import Cells
-from backtester.feeds.fields import HEADINGS
 from backtester.feeds.layouts.base import Layout, headed, symbol_in_name
-from backtester.feeds.layouts.columns import find_columns
+from backtester.feeds.layouts.columns import find_columns, holds_dates
 from backtester.feeds.layouts.plain import by_headings, read_fields, read_time
 from backtester.feeds.records import Labels, Records
 from backtester.feeds.source import Source
@@ -23,16 +22,16 @@ def _read_yfinance(cells: Cells) -> Iterator[Records]:
     if (tickers := sheet.title("ticker")) is None:
         yield from by_headings()(cells)
         return
-    time = cells.times(0, daily=True)
-    for ticker in dict.fromkeys(filter(None, tickers[1:])):
+    dates = next((i for i in range(len(tickers)) if holds_dates(sheet, i)), 0)
+    time = cells.times(dates, daily=True)
+    owners = (owner for owner, key in zip(tickers, sheet.keys, strict=True) if key == "close")
+    for ticker in dict.fromkeys(owners):
         # The sheet as it would be with this ticker alone.
         header = [
-            each if owner == ticker else ""
-            for each, owner in zip(sheet.header, tickers, strict=True)
+            h if owner == ticker else "" for h, owner in zip(sheet.header, tickers, strict=True)
         ]
-        columns = find_columns(
-            dataclasses.replace(sheet, header=["time", *header[1:]]), cells.source
-        )
+        header[dates] = "time"
+        columns = find_columns(dataclasses.replace(sheet, header=header), cells.source)
         records = read_fields(cells, columns, time)
         records.labels["symbol"] = Labels.constant(ticker, len(sheet))
         yield records
@@ -41,6 +40,11 @@ def _read_yfinance(cells: Cells) -> Iterator[Records]:
 def _yahoo_keys(sheet: Sheet) -> dict[str, Any]:
     # Close is always scaled for splits. With no Adj Close beside it, it is net of dividends too.
     return {"adjusted": "splits" if sheet.has("close", "adjclose") else True, "stamped_at": "open"}
+
+
+def _is_yahoo(sheet: Sheet, source: Source) -> bool:
+    # Other vendors write adjClose beside a close that is not scaled for splits.
+    return sheet.has(*_BAR, "adjclose") and "adjClose" not in sheet.header
 
 
 def _is_stooq(sheet: Sheet, source: Source) -> bool:
@@ -52,9 +56,10 @@ def _is_metatrader(sheet: Sheet, source: Source) -> bool:
     if sheet.has("tickvol"):
         return True
     is_bare = not any(sheet.header) and len(sheet.header) in (6, 7)
-    return (is_bare or sheet.has("date", "time", *_BAR)) and bool(
-        re.fullmatch(r"\d{4}\.\d\d\.\d\d( .*)?", sheet.first_cell(0))
-    )
+    if not is_bare and not sheet.has("date", "time", *_BAR):
+        return False
+    date = sheet.first_cell(0 if is_bare else sheet.keys.index("date"))
+    return bool(re.fullmatch(r"\d{4}\.\d\d\.\d\d( .*)?", date))
 
 
 def _read_metatrader(cells: Cells) -> list[Records]:
@@ -118,9 +123,7 @@ LAYOUTS = (
     ),
     Layout(
         "yahoo",
-        lambda sheet, _: (
-            sheet.keys[0] in HEADINGS["time"] and sheet.keys[1:] == [*_BAR, "adjclose", "volume"]
-        ),
+        _is_yahoo,
         by_headings(),
         _yahoo_keys,
     ),

@@ -9,7 +9,7 @@ from backtester.feeds.cells import Cells
 from backtester.feeds.layouts.base import Layout, headed
 from backtester.feeds.layouts.columns import column_at
 from backtester.feeds.layouts.futures import with_ranks
-from backtester.feeds.layouts.plain import by_headings, is_wide, read_series
+from backtester.feeds.layouts.plain import by_headings, read_series, series_headings
 from backtester.feeds.records import Labels, Records
 from backtester.feeds.source import Source
 from backtester.feeds.tables.sheet import Sheet
@@ -41,11 +41,11 @@ def _fred_rate(series: str) -> dict[str, Any]:
 
 
 def _is_fred(sheet: Sheet, source: Source) -> bool:
-    names = list(filter(None, sheet.header[1:]))
-    is_headed = sheet.keys[0] == "observationdate" or (
-        sheet.header[0] == "DATE" and all(re.fullmatch(r"[A-Z][A-Z0-9_]{2,}", n) for n in names)
+    names = series_headings(sheet, source)
+    is_headed = sheet.has("observationdate") or (
+        "DATE" in sheet.header and all(re.fullmatch(r"[A-Z][A-Z0-9]{2,}", name) for name in names)
     )
-    return (is_headed or any(map(_fred_rate, names))) and is_wide(sheet, source)
+    return bool(names) and (is_headed or any(map(_fred_rate, names)))
 
 
 def _read_fred(cells: Cells) -> Iterator[Records]:
@@ -64,9 +64,7 @@ def _read_federal_reserve(cells: Cells) -> Iterator[Records]:
 
 
 def _is_treasury(sheet: Sheet, source: Source) -> bool:
-    tenors = list(filter(None, sheet.header[1:]))
-    is_tenors = sheet.keys[0] == "date" and all(map(_TENOR.fullmatch, tenors))
-    return is_tenors and sheet.has("3mo", "10yr")
+    return sheet.has("date", "3mo", "10yr")
 
 
 def _read_treasury(cells: Cells) -> Iterator[Records]:
@@ -78,10 +76,12 @@ def _read_treasury(cells: Cells) -> Iterator[Records]:
 
 
 def _is_ecb(sheet: Sheet, source: Source) -> bool:
-    codes = list(filter(None, sheet.keys[1:]))
-    is_codes = sheet.keys[0] == "date" and all(re.fullmatch("[a-z]{3}", code) for code in codes)
-    is_whole = sheet.keys[1:3] == ["usd", "jpy"] and len(codes) > 2 and "eur" not in codes
-    return is_codes and (is_whole or "eurofxref" in sheet.stem.lower())
+    if not (
+        sheet.has("date", "usd", "jpy", "gbp", "chf", "czk") or "eurofxref" in sheet.stem.lower()
+    ):
+        return False
+    codes = [name.upper() for name in series_headings(sheet, source)]
+    return bool(codes) and "EUR" not in codes and all(len(code) == 3 for code in codes)
 
 
 def _read_ecb_portal(cells: Cells) -> list[Records]:

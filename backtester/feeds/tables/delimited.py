@@ -98,7 +98,7 @@ def _find_delimiter(head: list[str]) -> str:
     if declared := re.fullmatch(r'"?sep=([\t;|,])"?', head[0].strip(" ")):
         return declared[1]
     lines = [line for line in head if line.strip()]
-    lines = [line for line in lines if re.search(r"\d", line)] or lines
+    lines = [line for line in lines if re.search(r"\d", line)][-40:] or lines
     agreeing = {}
     for mark in _DELIMITERS:
         widths = Counter(len(_split(line, mark)) for line in lines if mark in line)

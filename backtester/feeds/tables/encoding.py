@@ -15,6 +15,7 @@ _MARKS = (
 )
 _OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp950", "cp949", "cp1253", "cp1255", "cp1256"]
 _SAMPLE_BYTES = 2**16
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 class Decoded(NamedTuple):
@@ -38,7 +39,9 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> Decoded:
     else:
         if encoding is None:
             guessed = not _decodes(raw, "utf-8")
-            encoding = _code_page(raw) if guessed else "utf-8"
+            if guessed and (mended := _mended_utf8(raw)):
+                raw = mended
+            encoding = "utf-8" if _decodes(raw, "utf-8") else _code_page(raw)
         try:
             # Files joined end to end carry a mark at each joint.
             utf8 = raw.decode(encoding).replace("\ufeff", "").encode()
@@ -69,6 +72,17 @@ def _decodes(raw: bytes, encoding: str) -> bool:
     except UnicodeError:
         return False
     return True
+
+
+def _mended_utf8(raw: bytes) -> bytes | None:
+    """UTF-8 in which an editor has left a few Western letters as single bytes."""
+    text = raw.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY.findall(text))
+    if len(re.findall(r"[^\x00-\x7f]", text)) < 4 * strays:
+        return None
+    return _STRAY.sub(
+        lambda found: bytes([ord(found[0]) & 0xFF]).decode("cp1252", "replace"), text
+    ).encode()
 
 
 def _code_page(raw: bytes) -> str:

@@ -30,6 +30,8 @@ def find_frame(rows: Sequence[Row], headings: Collection[str] = ()) -> Frame:
     at = _named_header(rows, _KNOWN_HEADINGS | {heading_key(each) for each in headings})
     if at is None:
         start = next((index for index, row in enumerate(rows) if _is_data(row)), 0)
+        while start and rows[start - 1] and looks_like_date(rows[start - 1][0]):
+            start -= 1  # Dated rows that hold only gaps.
         above = next((index for index in reversed(range(start)) if any(rows[index])), None)
         if above is not None and _could_head(rows[above], rows[start]):
             at = above
@@ -61,7 +63,7 @@ def remark_on_notes(notes: Sequence[Row]) -> list[tuple[str, str]]:
     if not texts:
         return []
     message = f"{counted(len(texts), 'line')} below the table read as notes, from {shown(texts[0])}"
-    return [("skipped_rows", message)]
+    return [("assumption", message)]
 
 
 def _named_header(rows: Sequence[Row], known: Collection[str]) -> int | None:
@@ -99,7 +101,7 @@ def _could_head(row: Row, first: Row) -> bool:
 
 
 def _is_subheading(row: Row) -> bool:
-    if row and heading_key(row[0]) == "ticker":
+    if "ticker" in map(heading_key, row):
         return True
     return not any(_is_number(cell) or looks_like_date(cell) for cell in row)
 

@@ -57,9 +57,9 @@ class Sheet:
         return all(key in self.keys for key in keys)
 
     def title(self, key: str) -> Row | None:
-        """The row above the data that starts with this word, as wide as the header."""
+        """The row above the data that has this word, as wide as the header."""
         for row in self.titles:
-            if heading_key(row[0]) == key:
+            if key in map(heading_key, row):
                 return (row + [""] * len(self.header))[: len(self.header)]
         return None
 

@@ -28,7 +28,7 @@ def read_workbook(
         sheet, is_dated = _sheet(grid, f"{name}, sheet {title!r}", file_name, headings)
         if is_dated or len(grids) == 1:
             sheets.append(sheet)
-        elif grid:
+        elif grid and title != "Contents":
             passed.append(title)
     if not sheets:
         raise InputError(f"{name} has no data: no sheet holds a table with dates")
@@ -38,7 +38,7 @@ def read_workbook(
             sheet.file_name = sheet.name.removeprefix(f"{name}, sheet ")[1:-1]
     if passed:
         message = f"no table with dates in the sheets {', '.join(map(repr, passed))}"
-        sheets[0].remarks.append(("skipped_rows", message))
+        sheets[0].remarks.append(("assumption", message))
     return sheets
 
 
