@@ -111,11 +111,12 @@ class Engine:
             self.book.deposit(currency, amount)
         self.starting_cash = self.marker.start()
         self.interest.accrue()
+        for contract in list(self.market.catalog.contracts.values()):
+            self.lifecycles.declare(contract)
         positions = self.settings.positions.items()
         self.book.open_at_marks(
             [(self.broker.tradable(symbol), size) for symbol, size in positions]
         )
-        self.lifecycles.observe()
         self.dispatcher.call(self.strategy.on_start)
         self._run_strategy(bars, others, ())
         self._settle()
@@ -152,15 +153,15 @@ class Engine:
                 self.interest.accrue()
             if others or alarms:
                 self.actions.apply(others)
+                lifecycles.pay(alarms[Phase.LIFECYCLE] if alarms else ())
             for bar in bars:
                 windows[bar.symbol].append(bar)
-            if others:
+            if others or alarms:
                 self.market.take(others)
             if working:
                 broker.match_working()
-            if alarms or watchers or lifecycles.due:
-                lifecycles.wake(alarms[Phase.LIFECYCLE] if alarms else (), bars, others)
-                lifecycles.observe()
+            if watchers or lifecycles.due:
+                lifecycles.observe(bars, others)
             if others or alarms or inbox or not only_bars:
                 self._run_strategy(bars, others, alarms[Phase.TIMER] if alarms else ())
             elif on_bar is not None:

@@ -7,6 +7,7 @@ from backtester.engine.settings import Settings
 from backtester.errors import InputError, MissingDataError, suggestion
 from backtester.events import Bar, Dividend, DividendDeclared, Notice, Split
 from backtester.market.market import Market
+from backtester.portfolio.lifecycles import lifecycle_for
 
 
 def check_symbols(settings: Settings, market: Market, in_data: Collection[str]) -> None:
@@ -53,6 +54,8 @@ class Opening:
         self._market = market
         self.warm_up_left = settings.warm_up
         self.first_day: int | None = None
+        self._missing: str | None = None
+        self._inputs: set[str] | None = None
 
     def is_ready(self, instant: Instant, bars: Sequence[Bar], others: Sequence[object]) -> bool:
         if instant < self._settings.start_instant or not self._concerns_the_book(bars, others):
@@ -63,20 +66,15 @@ class Opening:
         day = instant // MICROSECONDS_PER_DAY
         if self.first_day is None:
             self.first_day = day
-        priced_now = {bar.symbol for bar in bars}
-        awaited = [
-            symbol
-            for symbol in self._priced_by()
-            if symbol not in priced_now and not self._seen_today(symbol, day)
-        ]
-        if awaited and day > self.first_day:
-            raise self.no_price(awaited[0])
-        return not awaited
+        if day > self.first_day:
+            raise self._no_price()
+        self._missing = self._awaited(day, {bar.symbol for bar in bars})
+        return self._missing is None
 
-    def no_price(self, symbol: str) -> InputError:
+    def _no_price(self) -> InputError:
         day = to_datetime((self.first_day or 0) * MICROSECONDS_PER_DAY)
         return MissingDataError(
-            f"positions cannot open: {symbol} has no price on {day:%Y-%m-%d}, the run's first day. "
+            f"positions cannot open: {self._missing} has no price on {day:%Y-%m-%d}, the run's first day. "
             "Set start to a day on which it has."
         )
 
@@ -84,11 +82,7 @@ class Opening:
         """Why the data came to an end before the run began."""
         settings = self._settings
         if self.first_day is not None:
-            return self.no_price(
-                next(
-                    each for each in self._priced_by() if not self._seen_today(each, self.first_day)
-                )
-            )
+            return self._no_price()
         if settings.warm_up > self.warm_up_left:
             return InputError(f"warm_up is {settings.warm_up}, which uses up all the data")
         names = ", ".join(each.symbol for each in settings.instruments[:10]) or "any symbol"
@@ -107,18 +101,30 @@ class Opening:
             not isinstance(event, Notice | Dividend | DividendDeclared | Split) for event in others
         ):
             return True
-        contracts = self._market.catalog.contracts
-        underlyings = {
-            getattr(each, "underlying_symbol", None) for each in self._settings.instruments
-        }
+        contracts, instruments = self._market.catalog.contracts, self._settings.instruments
+        if self._inputs is None:
+            self._inputs = {
+                symbol for each in instruments for symbol in self._inputs_of(each.symbol)
+            }
         return any(
-            bar.symbol in contracts or bar.symbol in underlyings or not underlyings for bar in bars
+            bar.symbol in contracts or bar.symbol in self._inputs or not instruments for bar in bars
         )
 
-    def _priced_by(self) -> list[str]:
-        catalog = self._market.catalog
-        contracts = {symbol: catalog.find(symbol) for symbol in self._settings.positions}
-        return [each.underlying_symbol if each else symbol for symbol, each in contracts.items()]
+    def _awaited(self, day: int, priced_now: Collection[str]) -> str | None:
+        """A symbol that an opening position needs, and that has had no price on this day."""
+        for position in self._settings.positions:
+            inputs = self._inputs_of(position)
+            if inputs and not any(
+                each in priced_now or self._seen_today(each, day) for each in inputs
+            ):
+                return inputs[0]
+        return None
+
+    def _inputs_of(self, symbol: str) -> list[str]:
+        contract = self._market.catalog.find(symbol)
+        return (
+            [*lifecycle_for(contract).priced_by(contract, self._market)] if contract else [symbol]
+        )
 
     def _seen_today(self, symbol: str, day: int) -> bool:
         bar = self._market.latest(symbol)

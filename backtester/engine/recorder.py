@@ -1,7 +1,7 @@
 """Turns events, marks and journal entries into result tables."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
 from numbers import Real
@@ -12,12 +12,12 @@ import pyarrow as pa
 
 from backtester.dates import to_instant
 from backtester.errors import InputError
-from backtester.events import Fill, Notice, OrderClosed
+from backtester.events import Fill, Fixing, Notice, OrderClosed
 from backtester.portfolio.book import Book
 from backtester.portfolio.marks import Mark
 from backtester.pricing.greeks import GREEK_NAMES
 from backtester.results.buffers import Buffer
-from backtester.results.schemas import RECORDS_FOLDER, RISK_GREEKS, SCHEMAS, TIME
+from backtester.results.schemas import OPTIONAL_SCHEMAS, RECORDS_FOLDER, RISK_GREEKS, SCHEMAS, TIME
 from backtester.results.stores import Store
 
 _RISK_ROWS = [GREEK_NAMES.index(name) for name in RISK_GREEKS]
@@ -33,6 +33,7 @@ class Recorder:
             self._open(name, schema)
         book.bus.subscribe(Fill, self._on_fill)
         book.bus.subscribe(OrderClosed, self._on_order)
+        book.bus.subscribe(Fixing, self._on_fixing)
         book.bus.subscribe(Notice, self._on_notice)
 
     def mark(self, mark: Mark) -> None:
@@ -70,6 +71,12 @@ class Recorder:
         for source, _, symbols, amounts in mark.attribution:
             self._tables["attribution"].add_block(len(amounts), (now, source, amounts, symbols))
         self._write_journal()
+
+    def add(self, table: str, row: Sequence[Any]) -> None:
+        """Add a row, stamped now, to one of the tables that only some runs have."""
+        if table not in self._tables:
+            self._open(table, OPTIONAL_SCHEMAS[table])
+        self._tables[table].add((self._book.clock.now, *row))
 
     def record(self, table: str, values: Mapping[str, Any]) -> None:
         """The first row fixes a record's columns and their types."""
@@ -148,6 +155,11 @@ class Recorder:
                 order.reason,
             )
         )  # fmt: skip
+
+    def _on_fixing(self, fixing: Fixing) -> None:
+        self._tables["fixings"].add(
+            (self._book.clock.now, fixing.symbol, fixing.kind, fixing.value)
+        )
 
     def _on_notice(self, notice: Notice) -> None:
         self._tables["notices"].add(

@@ -1,6 +1,15 @@
 """Frozen events, the bus that delivers them and the clock."""
 
-from backtester.events.book import Event, Expiry, Fill, Notice, OrderClosed, Settlement, Timer
+from backtester.events.book import (
+    Event,
+    Expiry,
+    Fill,
+    Fixing,
+    Notice,
+    OrderClosed,
+    Settlement,
+    Timer,
+)
 from backtester.events.bus import Bus
 from backtester.events.clock import Clock, Phase
 from backtester.events.observations import Bar, Chain, Dividend, DividendDeclared, Split
@@ -15,6 +24,7 @@ __all__ = [
     "Event",
     "Expiry",
     "Fill",
+    "Fixing",
     "Notice",
     "OrderClosed",
     "Phase",

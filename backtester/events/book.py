@@ -76,6 +76,15 @@ class Expiry(Event):
 
 
 @dataclass(frozen=True, slots=True)
+class Fixing(Event):
+    """Something that a payoff depends on became fact, such as a rate or a barrier hit."""
+
+    symbol: str
+    kind: str
+    value: float
+
+
+@dataclass(frozen=True, slots=True)
 class Notice(Event):
     """Something to know before trusting the results: a stale price, a bad quote, a fallback."""
 

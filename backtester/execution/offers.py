@@ -7,6 +7,7 @@ from backtester.execution.orders import Order
 from backtester.market.market import Market
 from backtester.market.quotes import chain_bar, chain_of, trades_on_quotes
 from backtester.portfolio.book import Book
+from backtester.portfolio.lifecycles import lifecycle_for
 
 
 class Offer(NamedTuple):
@@ -43,10 +44,10 @@ def offer_for(order: Order, book: Book) -> Offer | None:
 def _has_model_price(order: Order, book: Book) -> bool:
     """A contract with no quotes of its own deals at its model's price, when its inputs are fresh."""
     contract, market = order.contract, book.market
-    if contract.underlying_symbol == contract.symbol:
-        return False
-    bar = market.fresh(contract.underlying_symbol)
-    return bar is not None and bar.price is not None
+    inputs = (
+        market.fresh(symbol) for symbol in lifecycle_for(contract).priced_by(contract, market)
+    )
+    return any(bar is not None and bar.price is not None for bar in inputs)
 
 
 def _from_bar(order: Order, bar: Bar, market: Market) -> Offer | None:

@@ -1,5 +1,6 @@
 """Contract terms: frozen, with no market in them."""
 
+from backtester.instruments import currencies, exotics, rates
 from backtester.instruments.base import Contract, Instrument
 from backtester.instruments.futures import Future, Futures
 from backtester.instruments.options import Option, Options
@@ -15,4 +16,7 @@ __all__ = [
     "Instrument",
     "Option",
     "Options",
+    "currencies",
+    "exotics",
+    "rates",
 ]

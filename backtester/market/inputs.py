@@ -10,7 +10,7 @@ import numpy as np
 from backtester.dates import MICROSECONDS_PER_DAY, MICROSECONDS_PER_YEAR, Instant, format_instant
 from backtester.errors import InputError
 from backtester.pricing.arguments import Array
-from backtester.validation import Currency, Name, Number, by_type, terms
+from backtester.validation import Name, Number, by_type, terms
 
 if TYPE_CHECKING:
     from backtester.market.market import Market
@@ -148,6 +148,30 @@ class Normal(Flat):
     largest_unstated: ClassVar[float] = math.inf
 
 
+class CorrelationModel:
+    """Gives the correlation of two symbols' returns."""
+
+    def series_used(self) -> Iterable[str]:
+        return ()
+
+    def correlation(self, market: "Market", first: str, second: str) -> float:
+        raise NotImplementedError
+
+
+@terms
+class Correlation(Level, CorrelationModel):
+    def correlation(self, market: "Market", first: str, second: str) -> float:
+        level = self.level(market)
+        if abs(level) > 1:
+            raise InputError(
+                f"the correlation of {first} and {second} is {level:g}, beyond -1 to 1"
+            )
+        return level
+
+
+CorrelationInput = Annotated[
+    CorrelationModel, by_type(CorrelationModel, Correlation.from_shorthand)
+]
 RateInput = Annotated[RateModel, by_type(RateModel, Rate.from_shorthand)]
 _AS_VOLATILITY = by_type(VolatilityModel, Flat.from_shorthand)
 VolatilityInput = Annotated[VolatilityModel, _AS_VOLATILITY]
@@ -156,11 +180,12 @@ volatility_model: Callable[[Any], VolatilityModel] = _AS_VOLATILITY.func  # type
 
 @terms
 class MarketInputs:
-    """`rate` by currency; `volatility` and `dividend_yield` by underlying symbol.
+    """`rate` by currency or by a projection curve's name; the others by underlying symbol.
 
     Each is a decimal, or a table such as `{"series": "VIX", "unit": "percent"}`.
     """
 
-    rate: dict[Currency, RateInput] = field(default_factory=dict)
+    rate: dict[Name, RateInput] = field(default_factory=dict)
     volatility: dict[Name, VolatilityInput] = field(default_factory=dict)
     dividend_yield: dict[Name, RateInput] = field(default_factory=dict)
+    correlation: dict[Name, dict[Name, CorrelationInput]] = field(default_factory=dict)

@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ class Market:
         self.bars: defaultdict[str, deque[Bar]] = defaultdict(partial(deque, maxlen=history_bars))
         self.chains: dict[str, Chain] = {}
         self.declared_dividends: dict[str, list[Dividend]] = {}
+        self.states: dict[str, dict[str, Any]] = {}
+        self._cached: dict[Any, tuple[Any, Any]] = {}
         self._derived: dict[Any, Any] = {}
         self._derived_at: Instant | None = None
 
@@ -52,6 +55,7 @@ class Market:
 
     def take(self, events: Iterable[object]) -> None:
         """Take in an instant's observations other than bars."""
+        self.forget_derived()
         for event in events:
             if isinstance(event, Chain):
                 self.chains[event.symbol] = event
@@ -68,6 +72,12 @@ class Market:
         if key not in self._derived:
             self._derived[key] = build()
         return self._derived[key]
+
+    def cached(self, key: Any, version: Any, build: Callable[[], Any]) -> Any:
+        """Something costly, such as a fit, that is built again only when `version` changes."""
+        if key not in self._cached or self._cached[key][0] != version:
+            self._cached[key] = version, build()
+        return self._cached[key][1]
 
     def forget_derived(self) -> None:
         """Call when the market changes within an instant."""
@@ -119,19 +129,38 @@ class Market:
                 return price
         raise MissingDataError(f"no price for {symbol} is known at {format_instant(self.now)}")
 
+    def history(self, symbol: str, since: Instant) -> list[tuple[Instant, float]]:
+        recent = takewhile(lambda bar: bar.instant >= since, reversed(self.bars.get(symbol, ())))
+        return [(bar.instant, price) for bar in recent if (price := bar.price) is not None][::-1]
+
+    def state(self, symbol: str) -> dict[str, Any]:
+        return self.states.setdefault(symbol, {})
+
+    def correlation(self, first: str, second: str) -> float:
+        given = self.inputs.correlation
+        level = given.get(first, {}).get(second) or given.get(second, {}).get(first)
+        if level is None:
+            if first == second:
+                return 1.0
+            raise MissingDataError(
+                f"no correlation of {first} and {second} is known at {format_instant(self.now)}. "
+                f"Set {first} = {{ {second} = ... }} under market.correlation."
+            )
+        return level.correlation(self, first, second)
+
     def quotes(self, contracts: Sequence[Contract]) -> Array | None:
         return good_quotes(self, contracts)
 
     def exchange_rate(self, currency: str, into: str) -> float:
         return 1.0 if currency == into else exchange_rate(self, self.price, currency, into)
 
-    def rate(self, currency: str, years: Array) -> Array:
-        if currency not in self.inputs.rate:
+    def rate(self, curve: str, years: Array) -> Array:
+        if curve not in self.inputs.rate:
             raise MissingDataError(
-                f"no {currency} interest rate is known at {format_instant(self.now)}. "
-                f"Set {currency} under market.rate, to 0 if that is meant."
+                f"no {curve} interest rate is known at {format_instant(self.now)}. "
+                f"Set {curve} under market.rate, to 0 if that is meant."
             )
-        return self.inputs.rate[currency].zero_rates(self, currency, years)
+        return self.inputs.rate[curve].zero_rates(self, curve, years)
 
     def dividend_yield(self, symbol: str, years: Array) -> Array:
         if foreign := self.foreign_currency(symbol):

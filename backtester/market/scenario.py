@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Scenario:
     observed: Market
     price_returns: Mapping[str, float] = field(default_factory=dict)
     volatility_changes: Mapping[str, float] = field(default_factory=dict)
-    rate_changes: Mapping[str, float] = field(default_factory=dict)
+    rate_changes: Mapping[str, float | Callable[[Array], Array]] = field(default_factory=dict)
     volatility_models: Mapping[str, VolatilityModel] = field(default_factory=dict)
     adjust_volatility: Callable[[Array], Array] | None = None
     elapsed_microseconds: int = 0
@@ -40,6 +41,18 @@ class Scenario:
     def price(self, symbol: str) -> float:
         return self.observed.price(symbol) * (1 + self._change(self.price_returns, symbol))
 
+    def history(self, symbol: str, since: Instant) -> list[tuple[Instant, float]]:
+        return self.observed.history(symbol, since)
+
+    def state(self, symbol: str) -> dict[str, Any]:
+        return self.observed.state(symbol)
+
+    def correlation(self, first: str, second: str) -> float:
+        return self.observed.correlation(first, second)
+
+    def volatility_model(self, symbol: str) -> VolatilityModel | None:
+        return self._model(symbol) or self.observed.volatility_model(symbol)
+
     def quotes(self, contracts: Sequence[Contract]) -> Array | None:
         if self._model(contracts[0].underlying_symbol):
             return None
@@ -48,8 +61,10 @@ class Scenario:
     def exchange_rate(self, currency: str, into: str) -> float:
         return 1.0 if currency == into else exchange_rate(self.observed, self.price, currency, into)
 
-    def rate(self, currency: str, years: Array) -> Array:
-        return self.observed.rate(currency, years) + self.rate_changes.get(currency, 0.0)
+    def rate(self, curve: str, years: Array) -> Array:
+        # A projection curve is named after its currency, as in "USD-LIBOR-3M", and moves with it.
+        change = self.rate_changes.get(curve, self.rate_changes.get(curve[:3], 0.0))
+        return self.observed.rate(curve, years) + (change(years) if callable(change) else change)
 
     def dividend_yield(self, symbol: str, years: Array) -> Array:
         foreign = self.observed.foreign_currency(symbol)

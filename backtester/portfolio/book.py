@@ -1,8 +1,8 @@
 """The positions and cash, and the bookings that change them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
-from backtester.events import Bus, Fill, Settlement
+from backtester.events import Bus, Fill, Fixing, Settlement
 from backtester.instruments import Contract, FxSpot
 from backtester.instruments.base import add_quantities
 from backtester.market.market import Market
@@ -83,13 +83,31 @@ class Book:
                 )
 
     def earn(
-        self, source: str, currency: str, amount: float, symbol: str | None = None, into: str = CASH
+        self,
+        account: str,
+        currency: str,
+        amount: float,
+        symbol: str | None = None,
+        *,
+        source: str | None = None,
+        into: str = CASH,
     ) -> None:
-        """Book income, or a charge if negative. `source` names its account and its attribution."""
+        """Book income, or a charge if negative. Its attribution `source` defaults to the account."""
         if amount:
-            self.ledger.begin(source, symbol)
-            self.ledger.transfer(into, source, currency, amount)
-            self.attribution.add(source, currency, symbol, amount)
+            self.ledger.begin(account, symbol)
+            self.ledger.transfer(into, account, currency, amount)
+            self.attribution.add(source or account, currency, symbol, amount)
+
+    def exchange(self, symbol: str, amounts: Mapping[str, float]) -> None:
+        """Add signed amounts to cash, in exchange for each other at the market's rate."""
+        self.ledger.begin("exchange", symbol)
+        for currency, amount in amounts.items():
+            self.ledger.transfer(CASH, accounts.EXCHANGE, currency, amount)
+
+    def record_fixing(self, symbol: str, kind: str, value: float) -> None:
+        """Publish a step on a contract's path, once its lifecycle has put it in `market.state`."""
+        self.market.forget_derived()
+        self.bus.publish(Fixing(self.clock.time, symbol, kind, value))
 
     def trade(
         self,

@@ -11,6 +11,7 @@ from backtester.market.currencies import route
 from backtester.portfolio import ledger as accounts
 from backtester.portfolio.attribution import UNEXPLAINED, Term
 from backtester.portfolio.book import Book
+from backtester.portfolio.lifecycles import lifecycle_for
 from backtester.portfolio.positions import Holdings
 from backtester.portfolio.risk import book_greeks
 from backtester.pricing.arguments import Array
@@ -157,7 +158,7 @@ class Marker:
                 used.update(dict.fromkeys(batch.holdings.symbols))
                 continue
             underlying = contracts[0].underlying_symbol
-            used[underlying] = None
+            used.update(dict.fromkeys(lifecycle_for(contracts[0]).priced_by(contracts[0], market)))
             if not batch.valuation.quoted.all() and (model := market.volatility_model(underlying)):
                 used.update(dict.fromkeys(model.series_used()))
         for currency in self._exchange_rates:

@@ -1,6 +1,6 @@
 """The book's greeks, netted by underlying."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from backtester.market.market import Market
 from backtester.portfolio.book import Book
 from backtester.pricing.arguments import Array
 from backtester.pricing.greeks import CHARM, DELTA, GAMMA, GREEK_NAMES, SPEED, VANNA
+from backtester.pricing.pricers import Valuation
 from backtester.pricing.view import MarketView
 
 # How many times each greek differentiates by the underlying's price.
@@ -18,35 +19,34 @@ _PRICE_ORDER[GAMMA] = 2
 _PRICE_ORDER[SPEED] = 3
 
 
-def restated(market: Market, contract: Contract, greeks: Array) -> tuple[str, Array]:
-    """The name under which a contract's risk nets, and its greeks against that name's price."""
-    name, ratio = market.risk_factor(contract.underlying_symbol)
+def restated(market: Market, symbol: str, greeks: Array) -> tuple[str, Array]:
+    """The name under which risk to a symbol nets, and the greeks against that name's price."""
+    name, ratio = market.risk_factor(symbol)
     return name, greeks if ratio == 1 else greeks * ratio**_PRICE_ORDER
 
 
-def book_greeks(
-    book: Book, scenario: MarketView | None = None, underlying: str | None = None
-) -> dict[tuple[str, str], Array]:
+def exposures(
+    market: Market, contracts: Sequence[Contract], valuation: Valuation, units: Array, linear: bool
+) -> Iterator[tuple[str, Array]]:
+    """The greeks of `units` of each contract of a batch, with the names under which they net."""
+    if linear:
+        for contract, greeks in zip(contracts, (valuation.greeks * units).T, strict=True):
+            yield restated(market, contract.underlying_symbol, greeks)
+        return
+    yield restated(market, contracts[0].underlying_symbol, valuation.greeks @ units)
+    for symbol, table in valuation.other_greeks.items():
+        yield restated(market, symbol, table @ units)
+
+
+def book_greeks(book: Book, scenario: MarketView | None = None) -> dict[tuple[str, str], Array]:
     """Totals in the order of `GREEK_NAMES`, by underlying and currency."""
-    market = book.market
     totals: dict[tuple[str, str], Array] = {}
     for batch in book.batches():
-        holdings = batch.holdings
+        holdings, valuation = batch.holdings, book.valuation(batch, scenario)
         linear = batch.pricer_type.linear
-        contracts: Sequence[Contract] = holdings.contracts if linear else holdings.contracts[:1]
-        wanted = [
-            index
-            for index, contract in enumerate(contracts)
-            if underlying in (None, market.risk_name(contract.underlying_symbol))
-        ]
-        if not wanted:
-            continue
-        table = book.valuation(batch, scenario).greeks
-        sums: Iterable[Array] = (
-            (table * holdings.units).T[wanted] if linear else [table @ holdings.units]
-        )
-        for index, greeks in zip(wanted, sums, strict=True):
-            name, greeks = restated(market, contracts[index], greeks)
+        for name, greeks in exposures(
+            book.market, holdings.contracts, valuation, holdings.units, linear
+        ):
             key = name, batch.currency
             totals[key] = totals[key] + greeks if key in totals else greeks
     return totals

@@ -1,7 +1,7 @@
 """All that a pricer may ask of the market."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 from backtester.dates import Instant
 from backtester.instruments import Contract
@@ -27,14 +27,20 @@ class MarketView(Protocol):
     def price(self, symbol: str) -> float:
         """The latest price or value."""
 
+    def history(self, symbol: str, since: Instant) -> list[tuple[Instant, float]]:
+        """The instants and prices of the bars still kept from `since` on, oldest first."""
+
+    def state(self, symbol: str) -> dict[str, Any]:
+        """What a contract's path has fixed so far, as JSON values. Only its lifecycle writes it."""
+
     def quotes(self, contracts: Sequence[Contract]) -> Array | None:
         """Each derivative's good quote, NaN where it has none; None when none has."""
 
     def exchange_rate(self, currency: str, into: str) -> float:
         """Units of `into` for one of `currency`."""
 
-    def rate(self, currency: str, years: Array) -> Array:
-        """Zero rates."""
+    def rate(self, curve: str, years: Array) -> Array:
+        """Zero rates of a currency's discount curve, or of a projection curve by its name."""
 
     def dividend_yield(self, symbol: str, years: Array) -> Array:
         """Yields to each time ahead. A currency's is its own interest rate."""
@@ -46,6 +52,11 @@ class MarketView(Protocol):
         """Whether its volatilities are in price units, and its price may be negative."""
 
     def volatility(self, symbol: str, strike: Array, years: Array) -> Array: ...
+
+    def volatility_model(self, symbol: str) -> Any:
+        """The object behind `volatility`, for a pricer that needs more of it, or None."""
+
+    def correlation(self, first: str, second: str) -> float: ...
 
     def shifted_volatility(self, symbol: str, observed: Array) -> Array:
         """What a scenario makes of volatilities that quotes on this underlying imply."""

@@ -42,7 +42,12 @@ SCHEMAS = {
         "order:count symbol:text placed:time kind:text quantity filled limit trigger package:count "
         "status:text reason:text"
     ),
+    "fixings": _schema("symbol:text kind:text value"),
     "notices": _schema("kind:text symbol:text message:text"),
 }
 
-OPTIONAL_SCHEMAS = {"unhedged": _EQUITY}
+# Tables that only some runs have.
+OPTIONAL_SCHEMAS = {
+    "unhedged": _EQUITY,
+    "margin": _schema("initial maintenance equity"),
+}

@@ -1,7 +1,16 @@
 """What happens to each kind of contract while it is held. Importing a module registers its kind."""
 
-from backtester.portfolio.lifecycles import futures, options
+from backtester.portfolio.lifecycles import currencies, exotics, futures, options, rates
 from backtester.portfolio.lifecycles.base import Lifecycle, lifecycle_for
 from backtester.portfolio.lifecycles.schedule import Lifecycles
 
-__all__ = ["Lifecycle", "Lifecycles", "futures", "lifecycle_for", "options"]
+__all__ = [
+    "Lifecycle",
+    "Lifecycles",
+    "currencies",
+    "exotics",
+    "futures",
+    "lifecycle_for",
+    "options",
+    "rates",
+]

@@ -16,8 +16,16 @@ from backtester.portfolio.positions import Position
 class Lifecycle:
     """The behaviour of one kind of contract. It keeps no state; this base does nothing.
 
-    `observe` and `settle` are called at each of `dates`, and whenever a `watched` symbol has data.
+    `pay` is called at each of `dates`. So are `observe` and `settle`, and also whenever a `watched`
+    symbol has data.
     """
+
+    has_path = False
+    """Whether `observe` is called from the contract's declaration on, held or not."""
+
+    def priced_by(self, contract: Any, market: Market) -> Iterable[str]:
+        """The symbols that its model price follows. When one is fresh, that price can be dealt."""
+        return (contract.underlying_symbol,)
 
     def dates(self, contract: Any, market: Market) -> Iterable[Instant]:
         return ()
@@ -31,8 +39,11 @@ class Lifecycle:
         expiry = getattr(contract, "expiry", None)
         return None if expiry is None else to_instant(expiry)
 
-    def observe(self, position: Position, book: Book) -> None:
-        """Take fixings and test barriers, before the strategy runs."""
+    def pay(self, position: Position, book: Book) -> None:
+        """Pay what was already fixed, before the instant's data and trades. Prices are then ex."""
+
+    def observe(self, contract: Any, book: Book) -> None:
+        """Take fixings and test barriers into `market.state`, before the strategy runs."""
 
     def settle(self, position: Position, book: Book) -> None:
         """Pay, deliver and expire, after the strategy has run."""

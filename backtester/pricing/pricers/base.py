@@ -21,7 +21,8 @@ class Valuation:
     """Prices and greeks per unit, before the multiplier, with the inputs that gave them.
 
     `greeks` has a row for each of `GREEK_NAMES`, taken against each contract's own underlying.
-    `factors` holds what `Pricer.explain` compares between two valuations.
+    `factors` holds what `Pricer.explain` compares between two valuations. A contract on several
+    underlyings has a table like `greeks` for each of the others in `other_greeks`.
     """
 
     instant: Instant
@@ -29,6 +30,7 @@ class Valuation:
     quoted: NDArray[np.bool_]
     greeks: Array
     factors: dict[str, Any] = field(default_factory=dict)
+    other_greeks: dict[str, Array] = field(default_factory=dict)
 
 
 class Pricer:

@@ -1,0 +1,79 @@
+"""Placing and cancelling orders."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from backtester.engine.context.base import ContextBase
+from backtester.errors import InputError
+from backtester.portfolio.lifecycles import lifecycle_for
+
+
+class WorkingOrder(NamedTuple):
+    """An order that has not yet filled whole. `remaining` is signed."""
+
+    number: int
+    symbol: str
+    kind: str
+    remaining: float
+    package: int | None
+
+
+class OrdersContext(ContextBase):
+    @property
+    def fill(self) -> str:
+        """When the run's orders fill: at the "next" price, or at once at the "close"."""
+        return self._engine.settings.execution.fill
+
+    def order(
+        self,
+        symbol: str,
+        quantity: float,
+        *,
+        limit: float | None = None,
+        stop: float | None = None,
+        touch: float | None = None,
+    ) -> int | None:
+        """Buy, or sell if negative, and return the order's number; None for a quantity of zero.
+
+        A buy with a `stop` waits for the price to rise to it; with a `touch`, to fall to it.
+        """
+        return self._broker.place(symbol, quantity, limit, stop, touch)
+
+    def order_target(
+        self, symbol: str, quantity: float, *, limit: float | None = None
+    ) -> int | None:
+        """Trade to the whole lot nearest this position, counting the orders already working."""
+        return self._broker.place_target(symbol, quantity, limit)
+
+    def order_package(
+        self, legs: Mapping[str, float], *, limit: float | None = None, all_or_none: bool = True
+    ) -> int | None:
+        """Trade several symbols together, all at one instant or not at all.
+
+        `limit` is the most to pay, in points: the sum of quantity times price, over the smallest
+        leg's size. Without `all_or_none`, legs fill as they can and open ones get a notice.
+        """
+        return self._broker.place_package(legs, limit, all_or_none)
+
+    def exercise(self, symbol: str, quantity: float | None = None) -> None:
+        """Exercise American options now: all that are held, unless a quantity is given."""
+        contract, held = self._market.known_contract(symbol), self._book.quantity(symbol)
+        quantity = held if quantity is None else contract.checked_quantity(quantity)
+        if not 0 < quantity <= held:
+            raise InputError(
+                f"{quantity:g} of {symbol} cannot be exercised: the book holds {held:g}"
+            )
+        lifecycle_for(contract).exercise(self._book.positions[symbol], self._book, quantity)
+
+    def cancel(self, number: int) -> bool:
+        """Cancel an order or a package. False if it is no longer working."""
+        return self._broker.cancel(number)
+
+    @property
+    def working_orders(self) -> list[WorkingOrder]:
+        return [
+            WorkingOrder(
+                order.number, order.contract.symbol, order.kind, order.remaining, order.package
+            )
+            for order in self._broker.working.values()
+        ]

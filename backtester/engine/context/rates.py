@@ -1,0 +1,7 @@
+"""Curves and rate risk."""
+
+from backtester.engine.context.base import ContextBase
+
+
+class RatesContext(ContextBase):
+    pass

@@ -1,0 +1,1 @@
+"""Interest-rate contracts: their terms."""

@@ -1,0 +1,1 @@
+"""Stochastic models and estimators as sources of volatility."""

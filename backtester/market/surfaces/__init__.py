@@ -1,0 +1,1 @@
+"""Volatility surfaces and implied yields, built from the quotes known now."""

@@ -1,0 +1,1 @@
+"""Exotic options and volatility products: their pricers."""
