@@ -117,25 +117,29 @@ class Stamper:
         expiries = records.times["expiry"]
         firsts, place = distinct_rows(roots.codes, symbols.codes, expiries.values)
         terms = [self._chain_terms(records, roots.at(row), row) for row in firsts]
-        underlyings = self._roster.underlyings
         instants = _instants(records, roots, lambda root: self._chain_calendar(records, root))
         block = self._block(records, instants, roots, (*CHAIN_FIELDS, "sign", "strike"))
         block["expiry"] = np.array(terms, dtype=np.int64)[place]
         yield self._current(records, block, block["expiry"])
-        if (rows := np.flatnonzero(records.has_any("underlying_price"))).size:
-            levels = records.numbers["underlying_price"]
-            codes = roots.renamed(lambda root: underlyings.get(root, "")).lookup(
-                lambda name: self._roster.code(name) if name else -1, np.int32
-            )
-            rows = rows[distinct_rows(instants[rows], codes[rows], levels[rows].view(np.int64))[0]]
-            bars = {
-                "instant": instants,
-                "symbol": codes,
-                "origin": block["origin"],
-                "close": levels,
-            }
-            # These come with every row of a chain, so meeting one twice deserves no notice.
-            yield {**take(bars, rows), "repeats": np.ones(len(rows))}
+        if "underlying_price" in records.numbers:
+            yield self._underlying_bars(records.numbers["underlying_price"], roots, block)
+
+    def _underlying_bars(self, levels: NDArray[np.float64], roots: Labels, options: Block) -> Block:
+        def code(root: str) -> int:
+            name = self._roster.underlyings.get(root)
+            if name in self._catalog.futures:
+                message = f"underlying_price is not used: give the {name} futures rows of their own"
+                self._input.remark("assumption", message)
+            return -1 if name is None or name in self._catalog.futures else self._roster.code(name)
+
+        bars = {name: options[name] for name in ("instant", "origin")}
+        bars |= {"symbol": roots.lookup(code, np.int32), "close": levels}
+        if not (is_given := ~np.isnan(levels) & (bars["symbol"] >= 0)).any():
+            return {}
+        bars = bars if is_given.all() else take(bars, is_given)
+        rows, _ = distinct_rows(bars["instant"], bars["symbol"], bars["close"].view(np.int64))
+        # These come with every row of a chain, so meeting one twice deserves no notice.
+        return {**take(bars, rows), "repeats": np.ones(len(rows))}
 
     def _chain_terms(self, records: Records, root: str, row: int) -> int:
         """Note the root's underlying, and give the instant of the row's expiry."""

@@ -15,7 +15,7 @@ _SCALED = (*PRICES, "rate", "strike", "underlying_price", "dividend")
 
 def in_whole_units(records: Records, origin: Input) -> Records:
     """Scale by each row's unit. Afterwards its `unit` label is "decimal", or blank for a price."""
-    units = Labels.constant(records.source.unit or "", len(records))
+    units = Labels.constant(_unit(records.source.unit or ""), len(records))
     if "currency" in records.labels:
         units = records.labels.pop("currency").renamed(_unit).otherwise(units)
     if "unit" in records.labels:

@@ -10,9 +10,9 @@ from backtester.feeds.tables.sheet import Sheet
 LAYOUTS = (
     *chains.LAYOUTS,
     plain.NATIVE,
+    *prices.LAYOUTS,
     *publishers.LAYOUTS,
     *futures.LAYOUTS,
-    *prices.LAYOUTS,
     plain.HEADERLESS,
     plain.SERIES,
     plain.TABLE,

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from backtester.feeds.cells import Cells
 from backtester.feeds.layouts.base import Layout, headed, symbol_in_name
 from backtester.feeds.layouts.columns import find_columns, holds_dates
@@ -106,8 +108,9 @@ def _is_cboe_index(sheet: Sheet, source: Source) -> bool:
 def _read_pysystemtrade_series(cells: Cells) -> list[Records]:
     columns = find_columns(cells.sheet, cells.source)
     time = read_time(cells, columns)
-    # Among its timed rows, those at midnight are whole days.
-    is_day = time.bare | (time.values == time.of_days(time.days).values)
+    # Among its timed rows, one at midnight that has its day to itself is that day's close.
+    _, day, rows = np.unique(time.days, return_inverse=True, return_counts=True)
+    is_day = time.bare | ((time.values == time.of_days(time.days).values) & (rows[day] == 1))
     return [read_fields(cells, columns, dataclasses.replace(time, bare=is_day))]
 
 
