@@ -1,7 +1,8 @@
 """A run's results, from memory or from a folder."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from backtester.errors import InputError, suggestion
+from backtester.results.analysis import Analysis
 from backtester.results.folder import FolderWriter, read_manifest
 from backtester.results.schemas import RECORDS_FOLDER
+from backtester.results.summary import summarise
+
+Scan = Callable[[str, Sequence[str] | None], Iterator[pa.Table]]
+_ROWS_PER_BATCH = 131_072
 
 
 class _Table:
@@ -40,9 +46,12 @@ class Result:
     orders = _Table()
     notices = _Table()
 
-    def __init__(self, manifest: dict[str, Any], read: Callable[[str], pa.Table]) -> None:
+    def __init__(
+        self, manifest: dict[str, Any], read: Callable[[str], pa.Table], scan: Scan | None = None
+    ) -> None:
         self.manifest = manifest
         self._read = read
+        self._scan = scan
 
     @property
     def pnl(self) -> float:
@@ -62,6 +71,25 @@ class Result:
         frame: pd.DataFrame = self._arrow(name).to_pandas()
         return frame
 
+    def batches(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+        """A table in pieces, as Arrow tables, for one that is too large to hold whole."""
+        self._check_name(name)
+        if self._scan is not None and self.manifest["tables"][name]:
+            return self._scan(name, columns)
+        table = self._read(name)
+        table = table if columns is None else table.select(columns)
+        starts = range(0, table.num_rows or 1, _ROWS_PER_BATCH)
+        return (table.slice(start, _ROWS_PER_BATCH) for start in starts)
+
+    def summary(self, *, risk_free_rate: float = 0.0) -> "pd.Series[float]":
+        """The headline figures by name, in the units of docs/results.md. NaN where meaningless.
+
+        `risk_free_rate`, a continuous decimal a year, comes off the Sharpe and Sortino ratios.
+        """
+        if not abs(risk_free_rate) < 1:
+            raise InputError(f"risk_free_rate is {risk_free_rate}: write a decimal, such as 0.03")
+        return summarise(Analysis(self), risk_free_rate)
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables, run.json and report.html. An earlier result there is replaced whole."""
         if not self.manifest["finished"]:
@@ -72,11 +100,14 @@ class Result:
             writer.finish(render_folder)
 
     def _arrow(self, name: str) -> pa.Table:
+        self._check_name(name)
+        return self._read(name)
+
+    def _check_name(self, name: str) -> None:
         if name not in self.manifest["tables"]:
             raise InputError(
                 f"this result has no table {name!r}. {suggestion(name, self.manifest['tables'])}"
             )
-        return self._read(name)
 
 
 def load(folder: str | os.PathLike[str], *, unfinished: bool = False) -> Result:
@@ -91,15 +122,26 @@ def load(folder: str | os.PathLike[str], *, unfinished: bool = False) -> Result:
         )
     identities = {name: _identity(path, name, rows) for name, rows in manifest["tables"].items()}
 
-    def read(name: str) -> pa.Table:
+    @contextmanager
+    def opened(name: str) -> Iterator[pq.ParquetFile]:
         if _identity(path, name, manifest["tables"][name]) != identities[name]:
             raise InputError(f"{folder} has been rewritten since it was opened: load it again")
         try:
-            return pq.read_table(path / f"{name}.parquet")
+            with pq.ParquetFile(path / f"{name}.parquet", pre_buffer=False) as file:
+                yield file
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"{path / name}.parquet is damaged: {error}") from None
 
-    return Result(manifest, read)
+    def read(name: str) -> pa.Table:
+        with opened(name) as file:
+            return file.read()
+
+    def scan(name: str, columns: Sequence[str] | None) -> Iterator[pa.Table]:
+        with opened(name) as file:
+            for batch in file.iter_batches(_ROWS_PER_BATCH, columns=columns, use_threads=False):
+                yield pa.Table.from_batches([batch])
+
+    return Result(manifest, read, scan)
 
 
 def render_folder(folder: Path) -> str:

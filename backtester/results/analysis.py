@@ -1,0 +1,121 @@
+"""What the summary and the report work out from a result, each thing once."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+
+from backtester.results import metrics
+from backtester.results.desk_units import in_desk_units
+from backtester.results.round_trips import round_trips
+
+if TYPE_CHECKING:
+    from backtester.results.result import Result
+
+ROLLS = "records/rolls"
+
+
+class Analysis:
+    """Tables with a row for each position at each mark are summed in pieces, never held whole."""
+
+    def __init__(self, result: "Result") -> None:
+        self.result = result
+        self.manifest = result.manifest
+        self.kind: str = self.manifest.get("kind", "backtest")
+        self.currency: str = self.manifest.get("currency", "")
+        self.settings: dict[str, Any] = self.manifest.get("settings", {})
+        self.starting_cash: float = self.manifest.get("starting_cash") or 0.0
+
+    def has(self, table: str, *columns: str) -> bool:
+        """Whether the table is there with at least one row, and with these columns."""
+        if not self.manifest["tables"].get(table):
+            return False
+        return not columns or set(columns) <= set(next(self.result.batches(table)).column_names)
+
+    def totals(self, table: str, by: Sequence[str], column: str) -> "pd.Series[float]":
+        return summed(self.result.batches(table, [*by, column]), by, column)
+
+    @cached_property
+    def equity(self) -> "pd.Series[float]":
+        return self._equity("equity")
+
+    @cached_property
+    def unhedged(self) -> "pd.Series[float]":
+        return self._equity("unhedged")
+
+    @cached_property
+    def fills(self) -> pd.DataFrame:
+        """With each fill's `value`, `fees` and `spread` in the run's currency."""
+        fills = self.result.table("fills")
+        units = fills["quantity"] * fills["multiplier"] * fills["exchange_rate"]
+        return fills.assign(
+            value=(units * fills["price"]).abs(),
+            fees=fills["fee"] * fills["exchange_rate"],
+            spread=units * (fills["price"] - fills["reference_price"]),
+        )
+
+    @cached_property
+    def round_trips(self) -> pd.DataFrame:
+        return round_trips(self.fills)
+
+    @cached_property
+    def greeks(self) -> pd.DataFrame:
+        return in_desk_units(self.result.table("risk"))
+
+    @cached_property
+    def model_marks(self) -> tuple[int, int]:
+        """How many marks of positions came from a model, and how many there are in all."""
+        modelled = sum(
+            batch["price_source"].to_pandas().eq("model").sum()
+            for batch in self.result.batches("positions", ["price_source"])
+        )
+        return int(modelled), self.manifest["tables"]["positions"]
+
+    @cached_property
+    def by_source_and_symbol(self) -> "pd.Series[float]":
+        return self.totals("attribution", ["source", "symbol"], "amount")
+
+    @cached_property
+    def chain_contracts(self) -> set[str]:
+        """The contracts that were rolled out of or into."""
+        if not self.has(ROLLS, "closed", "opened", "roll_yield"):
+            return set()
+        rolls = self.result.table(ROLLS)
+        return {*rolls["closed"], *rolls["opened"]}
+
+    @cached_property
+    def sources(self) -> "pd.Series[float]":
+        """P&L by source, largest first. A rolled chain's delta is price move and roll yield."""
+        if not self.has("attribution"):
+            return pd.Series(dtype=float)
+        amounts = self.by_source_and_symbol.reset_index()
+        if self.chain_contracts:
+            is_chain = amounts["source"].eq("delta") & amounts["symbol"].isin(self.chain_contracts)
+            amounts.loc[is_chain, "source"] = "price_move"
+        sources = amounts.groupby("source")["amount"].sum()
+        if self.chain_contracts:
+            roll_yield = self.result.table(ROLLS)["roll_yield"].sum()
+            sources["price_move"] = sources.get("price_move", 0.0) - roll_yield
+            sources["roll_yield"] = roll_yield
+        return sources.sort_values(key=abs, ascending=False, kind="stable")
+
+    def performance(self, equity: "pd.Series[float]", rate: float = 0.0) -> dict[str, float]:
+        times = pd.DatetimeIndex(equity.index)
+        return metrics.performance(times, equity.to_numpy(float), self.starting_cash, rate)
+
+    def _equity(self, table: str) -> "pd.Series[float]":
+        return self.result.table(table).set_index("time")["equity"]
+
+
+def summed(batches: Iterable[pa.Table], by: Sequence[str], column: str) -> "pd.Series[float]":
+    """The sum of a column for each value of `by`, null included, in order."""
+
+    def group(table: pa.Table) -> pa.Table:
+        # Threads would add in a different order each time, and so round differently.
+        sums = table.group_by(list(by), use_threads=False).aggregate([(column, "sum")])
+        return sums.select([*by, f"{column}_sum"]).rename_columns([*by, column])
+
+    frame: pd.DataFrame = group(pa.concat_tables(map(group, batches))).to_pandas()
+    return frame.sort_values(list(by)).set_index(list(by))[column]

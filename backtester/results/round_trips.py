@@ -1,0 +1,63 @@
+"""Fills gathered into round trips: from flat to flat, in one symbol."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from backtester.instruments.base import add_quantities
+
+_FILL_COLUMNS = ("symbol", "quantity", "price", "fee", "multiplier", "exchange_rate")
+_COLUMNS = {
+    "symbol": "str",
+    "opened": "int64",
+    "closed": "int64",
+    "quantity": "float64",
+    "fills": "int64",
+    "fees": "float64",
+    "pnl": "float64",
+}
+
+
+@dataclass(slots=True)
+class _Trip:
+    """`cash` and `fees` are in the instrument's currency."""
+
+    first_fill: int
+    held: float = 0.0
+    largest: float = 0.0
+    fills: int = 0
+    cash: float = 0.0
+    fees: float = 0.0
+
+    def trade(self, quantity: float, price_per_contract: float, fee: float) -> None:
+        self.held = add_quantities(self.held, quantity)
+        if abs(self.held) > abs(self.largest):
+            self.largest = self.held
+        self.fills += 1
+        self.cash -= quantity * price_per_contract
+        self.fees += fee
+
+
+def round_trips(fills: pd.DataFrame) -> pd.DataFrame:
+    """One row for each closed trip. A fill that reverses a position ends one and starts the next.
+
+    `pnl` is after fees, before interest and dividends, at the closing fill's exchange rate.
+    """
+    trips: dict[str, _Trip] = {}
+    closed = []
+    rows = zip(*(fills[column].tolist() for column in _FILL_COLUMNS), strict=True)
+    for number, (symbol, quantity, price, fee, multiplier, rate) in enumerate(rows):
+        left = quantity
+        while left:
+            trip = trips.get(symbol) or trips.setdefault(symbol, _Trip(number))
+            part = -trip.held if trip.held * add_quantities(trip.held, left) < 0 else left
+            trip.trade(part, price * multiplier, fee * part / quantity)
+            left = add_quantities(left, -part)
+            if not trip.held:
+                money = trip.fees * rate, (trip.cash - trip.fees) * rate
+                closed.append((symbol, trip.first_fill, number, trip.largest, trip.fills, *money))
+                del trips[symbol]
+    frame = pd.DataFrame(closed, columns=list(_COLUMNS)).astype(_COLUMNS)
+    for column in ("opened", "closed"):
+        frame[column] = fills["time"].array.take(frame[column].to_numpy())
+    return frame

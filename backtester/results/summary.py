@@ -1,0 +1,145 @@
+"""A result's headline figures: their values, labels and units."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from backtester.results import metrics, wording
+from backtester.results.analysis import Analysis
+
+_MONEY, _MONEY_A_YEAR = "{currency}", "{currency} a year"
+
+
+class Measure(NamedTuple):
+    label: str
+    unit: str = _MONEY
+    show: Callable[[float], str] = wording.money
+
+
+MEASURES = {
+    "pnl": Measure("P&L"),
+    "total_return": Measure("Return", "", wording.percent),
+    "annual_return": Measure("Compound return", "a year", wording.percent),
+    "volatility": Measure("Volatility", "a year", wording.percent),
+    "pnl_volatility": Measure("P&L volatility", _MONEY_A_YEAR),
+    "sharpe": Measure("Sharpe ratio", ""),
+    "sortino": Measure("Sortino ratio", ""),
+    "max_drawdown": Measure("Deepest drawdown", "of the peak", wording.percent),
+    "max_drawdown_money": Measure("Largest drawdown"),
+    "longest_drawdown_days": Measure("Longest drawdown", "days", lambda days: f"{days:,.1f}"),
+    "best_period": Measure("Best period"),
+    "worst_period": Measure("Worst period"),
+    "periods_per_year": Measure("Periods", "a year", wording.number),
+    "fills": Measure("Fills", "", wording.number),
+    "traded_value": Measure("Value traded"),
+    "turnover": Measure("Turnover", "times equity a year"),
+    "fees": Measure("Fees paid"),
+    "spread": Measure("Spread and slippage paid"),
+    "round_trips": Measure("Round trips", "", wording.number),
+    "win_rate": Measure("Round trips won", "", wording.percent),
+    "profit_factor": Measure("Profit factor", ""),
+    "roll_yield": Measure("Roll yield"),
+    "price_move": Measure("Price move"),
+    "unhedged_pnl": Measure("Unhedged P&L"),
+    "hedge_effectiveness": Measure("Hedge effectiveness", "of variance removed", wording.percent),
+    "hedge_offset": Measure("Hedge offset", "of each unhedged move", wording.percent),
+    "hedge_r_squared": Measure("Hedge R²", "", lambda value: f"{value:.3f}"),
+    "paths": Measure("Paths", "", wording.number),
+    "runs": Measure("Runs", "", wording.number),
+    "mean_pnl": Measure("Mean P&L", show=wording.number),
+    "standard_error": Measure("Standard error of the mean", show=wording.number),
+    "pnl_deviation": Measure("Standard deviation", show=wording.number),
+    "worst_pnl": Measure("Worst P&L", show=wording.number),
+    "median_pnl": Measure("Median P&L", show=wording.number),
+    "best_pnl": Measure("Best P&L", show=wording.number),
+}
+
+
+class Line(NamedTuple):
+    """A figure as people read it."""
+
+    label: str
+    value: str
+    unit: str
+
+
+def summarise(analysis: Analysis, risk_free_rate: float = 0.0) -> "pd.Series[float]":
+    """The measures that suit the result's kind, by name."""
+    measures: dict[str, float] = {}
+    if analysis.kind == "simulation" and analysis.has("paths"):
+        measures = _simulation(analysis.result.table("paths")["pnl"])
+    elif analysis.kind == "sweep" and analysis.has("sweep"):
+        pnl = analysis.result.table("sweep")["pnl"].astype(float)
+        measures = {"runs": len(pnl), **_range(pnl)}
+    elif analysis.has("equity"):
+        measures = _backtest(analysis, risk_free_rate)
+    return pd.Series(measures, dtype=float, name="summary")
+
+
+def line(name: str, value: float, currency: str) -> Line:
+    label, unit, show = MEASURES[name]
+    shown = show(value) if math.isfinite(value) else wording.NOTHING
+    return Line(label, shown, unit.format(currency=currency))
+
+
+def lines(summary: "pd.Series[float]", currency: str) -> dict[str, Line]:
+    """The measures that have a meaning for this run."""
+    known = summary.dropna().to_dict()
+    return {str(name): line(str(name), value, currency) for name, value in known.items()}
+
+
+def _backtest(analysis: Analysis, risk_free_rate: float) -> dict[str, float]:
+    measures = analysis.performance(analysis.equity, risk_free_rate)
+    measures.update(_trading(analysis, in_percent=math.isfinite(measures["total_return"])))
+    if analysis.chain_contracts:
+        measures.update({name: analysis.sources[name] for name in ("roll_yield", "price_move")})
+    if analysis.has("unhedged"):
+        measures.update(_hedging(analysis))
+    return measures
+
+
+def _trading(analysis: Analysis, in_percent: bool) -> dict[str, float]:
+    fills, pnl = analysis.fills, analysis.round_trips["pnl"]
+    ordered = fills[fills["order"].notna()]
+    traded_value = ordered["value"].sum()
+    years = metrics.years_between(pd.DatetimeIndex(analysis.equity.index))
+    equity_years = analysis.equity.mean() * years if in_percent else math.nan
+    return {
+        "fills": len(ordered),
+        "traded_value": traded_value,
+        "turnover": metrics.ratio(traded_value, equity_years),
+        "fees": fills["fees"].sum(),
+        "spread": fills["spread"].sum(),
+        "round_trips": len(pnl),
+        "win_rate": metrics.ratio((pnl > 0).sum(), len(pnl)),
+        "profit_factor": metrics.ratio(pnl[pnl > 0].sum(), -pnl[pnl < 0].sum()),
+    }
+
+
+def _hedging(analysis: Analysis) -> dict[str, float]:
+    """Over the marks that the two books share."""
+    both = pd.concat([analysis.equity, analysis.unhedged], axis=1, join="inner").to_numpy()
+    hedged, unhedged = np.diff(both[1:], axis=0, prepend=analysis.starting_cash).T
+    return {
+        "unhedged_pnl": analysis.unhedged.iloc[-1] - analysis.starting_cash,
+        **metrics.hedge_effectiveness(hedged, unhedged),
+    }
+
+
+def _simulation(pnl: "pd.Series[float]") -> dict[str, float]:
+    return {
+        "paths": len(pnl),
+        "mean_pnl": pnl.mean(),
+        "standard_error": pnl.std() / math.sqrt(len(pnl)),
+        "pnl_deviation": pnl.std(),
+        **_range(pnl),
+    }
+
+
+def _range(pnl: "pd.Series[float]") -> dict[str, float]:
+    known = pnl.dropna()
+    median = known.median() if len(known) else math.nan
+    return {"worst_pnl": known.min(), "median_pnl": median, "best_pnl": known.max()}

@@ -1,0 +1,70 @@
+"""Numbers, times and users' text, as people read them in the terminal and the report."""
+
+import math
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+NOTHING = "n/a"
+
+
+def number(value: float) -> str:
+    """Thousands in whole units, and small figures to five digits."""
+    if not math.isfinite(value):
+        return NOTHING
+    return f"{value:,.0f}" if abs(value) >= 10_000 else f"{round(value, 10) + 0.0:,.5g}"
+
+
+def exact(value: float) -> str:
+    """A price or a quantity, with the digits that it was dealt at."""
+    return f"{value + 0.0:,.10g}" if math.isfinite(value) else NOTHING
+
+
+def money(value: float) -> str:
+    return f"{round(value, 2) + 0.0:,.2f}" if math.isfinite(value) else NOTHING
+
+
+def percent(value: float) -> str:
+    return f"{round(value, 4) + 0.0:,.2%}" if math.isfinite(value) else NOTHING
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def moment(time: datetime) -> str:
+    return f"{time:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
+
+
+def words(name: str) -> str:
+    """A column's or a source's name as a label."""
+    special = {"fx": "FX", "pnl": "P&L"}
+    text = " ".join(special.get(word, word) for word in name.split("_"))
+    return text[:1].upper() + text[1:]
+
+
+def printable(text: str) -> str:
+    """Text that cannot move a terminal's cursor, recolour it or turn its line round."""
+    controls = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
+    return re.sub(controls, lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
+def flattened(value: Any, key: str = "") -> dict[str, Any]:
+    """Nested settings under dotted keys, such as "execution.commission.per_unit"."""
+    if isinstance(value, list) and any(isinstance(item, Mapping | list) for item in value):
+        value = dict(enumerate(value, 1))
+    if not isinstance(value, Mapping):
+        return {} if value is None or value == [] else {key: value}
+    flat: dict[str, Any] = {}
+    for name, item in value.items():
+        flat.update(flattened(item, f"{key}.{name}" if key else str(name)))
+    return flat
+
+
+def setting(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(setting, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return exact(value) if isinstance(value, float) else str(value)
