@@ -1,0 +1,22 @@
+"""The `backtester` command. A command imports what it needs when it runs, so --help is quick."""
+
+import typer
+
+from backtester.cli import data, demo, report, run
+from backtester.cli.failures import Commands
+
+app = typer.Typer(
+    cls=Commands,
+    help="Backtest trading and hedging strategies, and analyse the results.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command()(demo.demo)
+app.command()(run.run)
+app.command()(report.report)
+app.add_typer(data.app, name="data")
+
+
+def main() -> None:
+    app(prog_name="backtester")

@@ -1,0 +1,71 @@
+"""Every file in examples/ runs, and its report opens in a browser."""
+
+import shutil
+import subprocess
+import sys
+import tomllib
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from backtester import load
+from backtester.cli import app
+
+ROOT = Path(__file__).parent.parent
+RUN_FILES = sorted(path.name for path in ROOT.glob("examples/*.toml"))
+SCRIPTS = sorted(path.name for path in ROOT.glob("examples/*.py"))
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    """A working folder with copies of the examples and data, so that nothing is left in ours."""
+    for name in ("examples", "data"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("*.db*"))
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def tables_of(name):
+    return tomllib.loads((ROOT / "examples" / name).read_text(encoding="utf-8"))
+
+
+def commands(name):
+    """What leaves the example's results in `out`."""
+    file, tables = f"examples/{name}", tables_of(name)
+    if "paper" in tables:
+        return [["paper", "step", file], ["paper", "export", file, "--out", "out"]]
+    command = "sweep" if "sweep" in tables else "simulate" if "simulation" in tables else "run"
+    return [[command, file, "--out", "out"]]
+
+
+def run_example(name):
+    if "paper" in (tables := tables_of(name)) and not all(
+        "path" in source for source in tables.get("data", [{}])
+    ):
+        pytest.skip("this paper run takes its prices from the network")
+    for command in commands(name):
+        outcome = CliRunner().invoke(app, command, catch_exceptions=False)
+        assert outcome.exit_code == 0, outcome.output
+
+
+@pytest.mark.parametrize("name", RUN_FILES)
+def test_run_file(name, scratch):
+    run_example(name)
+    result = load("out")
+    assert any(result.manifest["tables"].values())
+    assert result.summary().notna().any()
+    assert (scratch / "out" / "report.html").stat().st_size < 10_000_000
+
+
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_script(name, scratch):
+    done = subprocess.run([sys.executable, f"examples/{name}"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_each_ready_strategy_has_a_run_file():
+    shown = {tables_of(name).get("strategy", {}).get("type") for name in RUN_FILES}
+    points = metadata.distribution("hedge-backtester").entry_points
+    assert points.select(group="backtester.strategies").names - shown == set()
