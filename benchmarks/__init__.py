@@ -1,0 +1,1 @@
+"""Speed and memory beside other libraries. docs/benchmarks.md has the method."""
