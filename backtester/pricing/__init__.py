@@ -5,6 +5,8 @@ Smiles, surfaces and the deltas that depend on them are in `backtester.pricing.s
 
 from backtester.pricing.black import black_76, black_scholes
 from backtester.pricing.early_exercise import ExerciseChoice, american, exercise_choice
+from backtester.pricing.exotics.barriers import barrier
+from backtester.pricing.exotics.digitals import digital
 from backtester.pricing.forwards import (
     ImpliedForward,
     forward_price,
@@ -23,9 +25,11 @@ __all__ = [
     "TreeValue",
     "american",
     "bachelier",
+    "barrier",
     "binomial_tree",
     "black_76",
     "black_scholes",
+    "digital",
     "exercise_choice",
     "forward_price",
     "implied_dividend_yield",
