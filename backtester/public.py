@@ -5,6 +5,7 @@ from backtester.engine.run import run
 from backtester.engine.strategy import Strategy
 from backtester.errors import InputError, MissingDataError, StrategyError
 from backtester.events import (
+    Adjustment,
     Bar,
     Chain,
     Dividend,
@@ -12,20 +13,37 @@ from backtester.events import (
     Expiry,
     Fill,
     Fixing,
+    Liquidation,
+    MarginCall,
     Notice,
     OrderClosed,
     Settlement,
+    Split,
     Timer,
 )
 from backtester.feeds import Source
-from backtester.instruments import Equity, Future, Futures, FxSpot, Index, Option, Options
+from backtester.instruments import (
+    Cfd,
+    Equity,
+    Future,
+    Futures,
+    FxSpot,
+    Index,
+    Option,
+    Options,
+    PhysicalExposure,
+    TotalReturnSwap,
+)
+from backtester.instruments.currencies import FxForward, FxOption, FxSwap, Receivable
 from backtester.market.rolls import RollRule
 from backtester.results.result import Result, load
 from backtester.runfile import run_file
 from backtester.validation import terms
 
 __all__ = [
+    "Adjustment",
     "Bar",
+    "Cfd",
     "Chain",
     "Context",
     "Dividend",
@@ -36,21 +54,30 @@ __all__ = [
     "Fixing",
     "Future",
     "Futures",
+    "FxForward",
+    "FxOption",
     "FxSpot",
+    "FxSwap",
     "Index",
     "InputError",
+    "Liquidation",
+    "MarginCall",
     "MissingDataError",
     "Notice",
     "Option",
     "Options",
     "OrderClosed",
+    "PhysicalExposure",
+    "Receivable",
     "Result",
     "RollRule",
     "Settlement",
     "Source",
+    "Split",
     "Strategy",
     "StrategyError",
     "Timer",
+    "TotalReturnSwap",
     "load",
     "run",
     "run_file",

@@ -49,6 +49,7 @@ def _currency(code: str) -> str:
 Number = Annotated[float, BeforeValidator(_refuse_truth_value)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
+Fraction = Annotated[NotNegative, Field(le=1)]
 Count = Annotated[int, BeforeValidator(_refuse_truth_value), Field(ge=0)]
 PositiveCount = Annotated[Count, Field(ge=1)]
 Name = Annotated[str, Field(min_length=1)]

@@ -57,7 +57,7 @@ class Dispatcher:
         return type(error)(f"{where}{own_lines[-1] if own_lines else ''}: {error}")
 
     def _queue(self, event: Event) -> None:
-        if isinstance(event, Fill) and event.order is not None:
+        if isinstance(event, Fill) and event.reason == "order":
             handler = self._on_fill
         else:
             handler = self._by_type.get(type(event), self._on_event)

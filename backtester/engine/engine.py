@@ -6,21 +6,25 @@ from typing import Any
 from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Instant
 from backtester.engine.context import Context
 from backtester.engine.dispatch import Dispatcher
-from backtester.engine.opening import Opening, check_symbols
+from backtester.engine.opening import Opening
 from backtester.engine.recorder import Recorder
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy
+from backtester.engine.symbols import check_symbols
 from backtester.engine.timers import Timers
 from backtester.events import Bar, Bus, Chain, Clock, Notice, Phase
 from backtester.execution.broker import Broker
+from backtester.execution.margin_calls import MarginDesk
 from backtester.market.catalog import Catalog
 from backtester.market.continuous import ContinuousSeries
+from backtester.market.crosses import cross_routes, with_crosses
 from backtester.market.market import Market
 from backtester.portfolio.book import Book
 from backtester.portfolio.corporate_actions import CorporateActions
-from backtester.portfolio.financing import Interest
+from backtester.portfolio.financing import Accruals
+from backtester.portfolio.ledger import RECEIVABLE
 from backtester.portfolio.lifecycles import Lifecycles
-from backtester.portfolio.marks import Marker
+from backtester.portfolio.marks import Marker, marked_batches
 from backtester.results.stores import Store
 
 Observations = tuple[Instant, Sequence[Bar], Sequence[Any]]
@@ -45,6 +49,7 @@ class Engine:
         self.strategy = strategy
         self.settings = settings
         self.symbols = {*symbols, *catalog.futures, *catalog.options}
+        self._crosses = cross_routes(catalog, symbols)
         self.clock = Clock()
         self.bus = Bus()
         self.market = Market(
@@ -54,10 +59,13 @@ class Engine:
         self.continuous = ContinuousSeries(self.market, settings.history_bars)
         self.book = Book(self.market, self.bus)
         self.recorder = Recorder(self.book, store)
-        self.interest = Interest(self.book, settings.financing)
-        self.actions = CorporateActions(self.book)
+        self.accruals = Accruals(self.book, settings.financing)
         self.lifecycles = Lifecycles(self.book)
-        self.broker = Broker(self.book, settings.execution)
+        self.broker = Broker(self.book, settings.execution, settings.financing.not_borrowable)
+        self.actions = CorporateActions(self.book, settings.financing, self.broker.ordered_symbols)
+        self.margin = settings.margin and MarginDesk(
+            settings.margin, self.book, self.broker, self.equity
+        )
         self.marker = Marker(self.book)
         self.timers = Timers(self.clock)
         self.context = Context(self)
@@ -71,7 +79,9 @@ class Engine:
         self._entries_at_last_mark = 0
 
     def advance(self, observations: Iterable[Observations]) -> None:
-        instants = iter(observations)
+        instants = iter(
+            with_crosses(observations, self._crosses) if self._crosses else observations
+        )
         if self.starting_cash is None:
             self._warm_up(instants)
         if self.starting_cash is not None:
@@ -84,21 +94,29 @@ class Engine:
         self._settle()
         self.lifecycles.end_day()
         self._settle()
-        self.broker.close_working("the run ended")
         self._mark()
+        self.broker.close_working("unfilled", "the run ended")
         self.recorder.flush()
+
+    def equity(self) -> float:
+        """Cash with what has accrued, positions and what is receivable, in the run's currency."""
+        book = self.book
+        held = sum(float(batch.value.sum()) * batch.exchange_rate for batch in marked_batches(book))
+        cash, receivable = self.accruals.cash_to_date(), book.ledger.balances[RECEIVABLE]
+        return book.in_run_currency(cash) + held + book.in_run_currency(receivable)
 
     def _warm_up(self, instants: Iterator[Observations]) -> None:
         for instant, bars, others in instants:
             if instant > self.settings.end_instant:
                 return
             self.clock.now = self._last_data = instant
-            ready = self.opening.is_ready(instant, bars, others)
+            self.market.indices.change_members()
             self.actions.apply(others)
             for bar in bars:
                 self.market.bars[bar.symbol].append(bar)
+            bars = self.market.indices.with_levels(bars)
             self.market.take(others)
-            if ready:
+            if self.opening.is_ready(instant, bars, others):
                 self._open(bars, others)
                 return
             for notice in others:
@@ -109,8 +127,12 @@ class Engine:
     def _open(self, bars: Sequence[Bar], others: Sequence[Any]) -> None:
         for currency, amount in self.settings.cash_by_currency.items():
             self.book.deposit(currency, amount)
+        for symbol, size in self.settings.positions.items():
+            if (contract := self.broker.tradable(symbol)).brought_in:
+                price = float(self.book.value_one(contract).price[0])
+                self.book.deposit(str(contract.currency), size * contract.multiplier * price)
         self.starting_cash = self.marker.start()
-        self.interest.accrue()
+        self.accruals.accrue()
         for contract in list(self.market.catalog.contracts.values()):
             self.lifecycles.declare(contract)
         positions = self.settings.positions.items()
@@ -144,18 +166,23 @@ class Engine:
         dispatcher, lifecycles, broker = self.dispatcher, self.lifecycles, self.broker
         inbox, working, watchers = dispatcher.inbox, broker.working, lifecycles.watchers
         attribution, on_bar = self.book.attribution, dispatcher.on_bar
-        accrues = self.interest.applies
+        accrues = self.accruals.applies
+        indices = self.market.indices if self.market.indices.indices else None
         only_bars = dispatcher.on_data is None and not self.bus.handlers(Bar)
         for instant, bars, others in instants:
             clock.now = instant
             alarms = clock.ring() if instant == clock.next_alarm else None
             if accrues:
-                self.interest.accrue()
+                self.accruals.accrue()
+            if indices:
+                indices.change_members()
             if others or alarms:
                 self.actions.apply(others)
                 lifecycles.pay(alarms[Phase.LIFECYCLE] if alarms else ())
             for bar in bars:
                 windows[bar.symbol].append(bar)
+            if indices:
+                bars = indices.with_levels(bars)
             if others or alarms:
                 self.market.take(others)
             if working:
@@ -217,6 +244,8 @@ class Engine:
             self._period_end += MICROSECONDS_PER_DAY - 1 - upcoming % MICROSECONDS_PER_DAY
 
     def _mark(self) -> None:
-        self.interest.book_accrued()
+        if self.margin:
+            self.recorder.add("margin", self.margin.review(self._settle))
+        self.accruals.book_accrued()
         self.recorder.mark(self.marker.mark())
         self._last_mark, self._entries_at_last_mark = self.clock.now, self.book.ledger.entries

@@ -1,45 +1,13 @@
-"""What is checked before a run, and when it starts."""
+"""When a run starts."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from backtester.dates import MICROSECONDS_PER_DAY, Instant, to_datetime
 from backtester.engine.settings import Settings
-from backtester.errors import InputError, MissingDataError, suggestion
+from backtester.errors import InputError, MissingDataError
 from backtester.events import Bar, Dividend, DividendDeclared, Notice, Split
 from backtester.market.market import Market
 from backtester.portfolio.lifecycles import lifecycle_for
-
-
-def check_symbols(settings: Settings, market: Market, in_data: Collection[str]) -> None:
-    """A misspelt symbol in the settings would otherwise pass as a setting that is never used."""
-    catalog, inputs = market.catalog, settings.market
-    known = {*in_data, *catalog.contracts, *catalog.futures, *catalog.options}
-
-    def require(symbol: str, place: str, among: Collection[str]) -> None:
-        chain = symbol.rsplit("-", 3)[0]
-        if (
-            symbol not in among
-            and chain not in catalog.futures
-            and not (among is known and catalog.find(symbol))
-        ):
-            where = "the data" if among is in_data else "the data or the instruments"
-            raise InputError(f"{place}: {symbol!r} is not in {where}. {suggestion(symbol, among)}")
-
-    for place, symbols in (
-        ("positions", settings.positions),
-        ("market.volatility", inputs.volatility),
-        ("market.dividend_yield", inputs.dividend_yield),
-        ("execution.by_symbol", settings.execution.by_symbol),
-    ):
-        for symbol in symbols:
-            require(symbol, place, known)
-    for place in ("rate", "volatility", "dividend_yield"):
-        for key, model in getattr(inputs, place).items():
-            for series in model.series_used():
-                require(series, f"market.{place}.{key}", in_data)
-    for instrument in settings.instruments:
-        if underlying := getattr(instrument, "underlying", None):
-            require(underlying, f"the underlying of {instrument.symbol}", known)
 
 
 class Opening:
@@ -68,7 +36,7 @@ class Opening:
             self.first_day = day
         if day > self.first_day:
             raise self._no_price()
-        self._missing = self._awaited(day, {bar.symbol for bar in bars})
+        self._missing = self._awaited(day)
         return self._missing is None
 
     def _no_price(self) -> InputError:
@@ -110,13 +78,11 @@ class Opening:
             bar.symbol in contracts or bar.symbol in self._inputs or not instruments for bar in bars
         )
 
-    def _awaited(self, day: int, priced_now: Collection[str]) -> str | None:
+    def _awaited(self, day: int) -> str | None:
         """A symbol that an opening position needs, and that has had no price on this day."""
         for position in self._settings.positions:
             inputs = self._inputs_of(position)
-            if inputs and not any(
-                each in priced_now or self._seen_today(each, day) for each in inputs
-            ):
+            if inputs and not any(self._seen_today(each, day) for each in inputs):
                 return inputs[0]
         return None
 

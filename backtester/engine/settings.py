@@ -15,6 +15,7 @@ from backtester.feeds import Source
 from backtester.instruments import Instrument
 from backtester.market.inputs import MarketInputs
 from backtester.portfolio.financing import Financing
+from backtester.portfolio.margin.account import Margin
 from backtester.validation import (
     Count,
     Currency,
@@ -54,6 +55,7 @@ class Settings:
     market: MarketInputs = field(default_factory=MarketInputs)
     execution: Execution = field(default_factory=Execution)
     financing: Financing = field(default_factory=Financing)
+    margin: Margin | None = None
     closures: dict[Name, tuple[date, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

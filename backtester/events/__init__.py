@@ -1,10 +1,13 @@
 """Frozen events, the bus that delivers them and the clock."""
 
 from backtester.events.book import (
+    Adjustment,
     Event,
     Expiry,
     Fill,
     Fixing,
+    Liquidation,
+    MarginCall,
     Notice,
     OrderClosed,
     Settlement,
@@ -15,6 +18,7 @@ from backtester.events.clock import Clock, Phase
 from backtester.events.observations import Bar, Chain, Dividend, DividendDeclared, Split
 
 __all__ = [
+    "Adjustment",
     "Bar",
     "Bus",
     "Chain",
@@ -25,6 +29,8 @@ __all__ = [
     "Expiry",
     "Fill",
     "Fixing",
+    "Liquidation",
+    "MarginCall",
     "Notice",
     "OrderClosed",
     "Phase",

@@ -85,6 +85,32 @@ class Fixing(Event):
 
 
 @dataclass(frozen=True, slots=True)
+class Adjustment(Event):
+    """After a split, each one of `symbol` is `quantity_factor` of `new_symbol`, often the same."""
+
+    symbol: str
+    new_symbol: str
+    quantity_factor: float
+    price_factor: float
+
+
+@dataclass(frozen=True, slots=True)
+class MarginCall(Event):
+    """Equity fell under the `maintenance` margin, and must get back to the `initial` margin."""
+
+    equity: float
+    initial: float
+    maintenance: float
+
+
+@dataclass(frozen=True, slots=True)
+class Liquidation(Event):
+    """A margin call was not met, so this `share` of every position is being closed."""
+
+    share: float
+
+
+@dataclass(frozen=True, slots=True)
 class Notice(Event):
     """Something to know before trusting the results: a stale price, a bad quote, a fallback."""
 

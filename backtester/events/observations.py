@@ -1,7 +1,7 @@
 """What the data says at an instant."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,11 @@ class Bar(NamedTuple):
     @property
     def time(self) -> datetime:
         return to_datetime(self.instant)
+
+    @property
+    def day(self) -> date:
+        """The day that the bar is for, which is before its stamp if it was published late."""
+        return self.time.date()
 
     @property
     def price(self) -> float | None:

@@ -1,16 +1,17 @@
 """Takes orders, keeps them working, and fills them against fresh prices."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from backtester.dates import format_instant, to_datetime
 from backtester.errors import InputError
-from backtester.events import OrderClosed
+from backtester.events import Adjustment, OrderClosed
 from backtester.execution.costs import Costs, Execution
+from backtester.execution.limits import breach
 from backtester.execution.matching import Deal, after_trigger, match, match_package
 from backtester.execution.offers import Offer, offer_for
 from backtester.execution.orders import Order
-from backtester.instruments import Contract
+from backtester.instruments import Contract, Equity
 from backtester.instruments.base import add_quantities
 from backtester.portfolio.book import Book
 from backtester.portfolio.lifecycles import lifecycle_for
@@ -22,7 +23,8 @@ Check = Callable[[list[Deal]], str | None]
 class Broker:
     """Orders are matched in the order in which they were placed."""
 
-    def __init__(self, book: Book, execution: Execution) -> None:
+    def __init__(self, book: Book, execution: Execution, not_borrowable: Collection[str]) -> None:
+        self._not_borrowable = not_borrowable
         self._book = book
         self._market = book.market
         self._execution = execution
@@ -32,6 +34,7 @@ class Broker:
         self._volume_instant: int | None = None
         self.checks: list[Check] = []
         self.working: dict[int, Order] = {}
+        book.bus.subscribe(Adjustment, self._adjust)
 
     def place(
         self,
@@ -86,12 +89,12 @@ class Broker:
             self._try(orders)
         return orders[0].number
 
-    def cancel(self, number: int) -> bool:
+    def cancel(self, number: int, reason: str = "by the strategy") -> bool:
         legs = [order for order in self.working.values() if number in (order.number, order.package)]
         if legs and legs[0].all_or_none:
             legs = [order for order in self.working.values() if order.package == legs[0].package]
         for order in legs:
-            self._close(order, "cancelled", "by the strategy")
+            self._close(order, "cancelled", reason)
         return bool(legs)
 
     def expected_quantity(self, symbol: str) -> float:
@@ -102,6 +105,9 @@ class Broker:
                 quantity = add_quantities(quantity, order.remaining)
         return quantity
 
+    def ordered_symbols(self) -> list[str]:
+        return [order.contract.symbol for order in self.working.values()]
+
     def match_working(self) -> None:
         together: dict[int, list[Order]] = {}
         for order in self.working.values():
@@ -109,9 +115,31 @@ class Broker:
         for orders in together.values():
             self._try(orders)
 
-    def close_working(self, reason: str) -> None:
+    def close_working(self, status: str, reason: str) -> None:
         for order in list(self.working.values()):
-            self._close(order, "unfilled", reason)
+            self._close(order, status, reason)
+
+    def force(self, contract: Contract, quantity: float) -> None:
+        """Place a liquidation's order, which no limit holds back."""
+        if quantity:
+            order = self._add(contract, quantity)
+            order.forced = True
+            if self._execution.fill == "close":
+                self._try([order])
+
+    def charges(self, deal: Deal) -> tuple[float, float]:
+        """The commission and the tax that a trade would pay."""
+        order, costs = deal.order, self.costs_of(deal.order.contract)
+        value = self._value_traded(deal)
+        commission = tax = 0.0
+        if costs.commission is not None:
+            filled = abs(order.quantity - order.remaining + deal.quantity)
+            commission = (
+                costs.commission.charge(filled, order.value_traded + value) - order.fee_paid
+            )
+        if costs.purchase_tax and deal.quantity > 0 and isinstance(order.contract, Equity):
+            tax = costs.purchase_tax * value
+        return commission, tax
 
     def tradable(self, symbol: str) -> Contract:
         contract = self._market.known_contract(symbol)
@@ -120,11 +148,17 @@ class Broker:
         return contract
 
     def costs_of(self, contract: Contract) -> Costs:
-        chain = contract.chain_symbol
+        chain = contract.notional_symbol or contract.chain_symbol
         key = contract.symbol if contract.symbol in self._execution.by_symbol else chain
         if key not in self._costs:
             self._costs[key] = self._execution.costs_of(contract.symbol, chain)
         return self._costs[key]
+
+    def _value_traded(self, deal: Deal) -> float:
+        contract = deal.order.contract
+        notional = contract.notional_symbol
+        price = self._market.price(notional) if notional else deal.price
+        return abs(deal.quantity * price * contract.multiplier)
 
     def _add(self, contract: Contract, quantity: float) -> Order:
         self._orders_placed += 1
@@ -201,30 +235,27 @@ class Broker:
         return self._volume
 
     def _book_deals(self, deals: list[Deal]) -> bool:
-        for check in self.checks:
-            if reason := check(deals):
-                for deal in deals:
-                    self._close(deal.order, "rejected", reason)
-                return False
-        for order, quantity, price, reference_price, source in deals:
-            contract, fee = order.contract, 0.0
-            costs = self.costs_of(contract)
+        if reason := self._objection(deals):
+            for deal in deals:
+                self._close(deal.order, "rejected", reason)
+            return False
+        for deal in deals:
+            order, quantity, price, reference_price, source = deal
+            contract = order.contract
+            commission, tax = self.charges(deal)
             order.remaining = add_quantities(order.remaining, -quantity)
-            if costs.commission is not None:
-                order.value_traded += abs(quantity * price * contract.multiplier)
-                total = costs.commission.charge(
-                    abs(order.quantity - order.remaining), order.value_traded
-                )
-                fee, order.fee_paid = total - order.fee_paid, total
-            if costs.volume_share is not None:
+            order.value_traded += self._value_traded(deal)
+            order.fee_paid += commission
+            if self.costs_of(contract).volume_share is not None:
                 taken = self._volume_taken()
                 taken[contract.symbol] = taken.get(contract.symbol, 0.0) + abs(quantity)
             self._book.trade(
                 contract,
                 quantity,
                 price,
-                "order",
-                fee=fee,
+                "liquidation" if order.forced else "order",
+                commission=commission,
+                tax=tax,
                 reference_price=reference_price,
                 price_source=source,
                 order=order.number,
@@ -232,6 +263,36 @@ class Broker:
             if not order.remaining:
                 self._close(order, "filled", "")
         return True
+
+    def _objection(self, deals: list[Deal]) -> str | None:
+        if deals[0].order.forced:
+            return None
+        for deal in deals:
+            contract = deal.order.contract
+            held = self._book.quantity(contract.symbol)
+            if reason := breach(deal, held, self.costs_of(contract), self._not_borrowable):
+                return reason
+        for check in self.checks:
+            if reason := check(deals):
+                return reason
+        return None
+
+    def _adjust(self, change: Adjustment) -> None:
+        """Restate working orders after a split. What cannot be restated is cancelled."""
+        new = self._market.catalog.contracts[change.new_symbol]
+        for order in list(self.working.values()):
+            restated = order.adjusted_at == self._market.now
+            if (
+                order.contract.symbol != change.symbol
+                or restated
+                or order.number not in self.working
+            ):
+                continue
+            remaining = new.round_to_lot(order.remaining * change.quantity_factor, toward_zero=True)
+            if not remaining or (order.package and order.limit is not None):
+                self.cancel(order.number, "its terms do not survive the split")
+            else:
+                order.restate(new, remaining, change, self._market.now)
 
     def _close(self, order: Order, status: str, reason: str) -> None:
         del self.working[order.number]

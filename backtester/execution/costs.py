@@ -1,11 +1,12 @@
 """The `[execution]` settings: when orders fill and what trading costs."""
 
+import dataclasses
 from dataclasses import field
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from backtester.validation import Name, NotNegative, Positive, terms
+from backtester.validation import Fraction, Name, NotNegative, Positive, terms
 
 
 @terms
@@ -16,13 +17,14 @@ class Commission:
     """
 
     per_unit: NotNegative = 0.0
-    fraction: NotNegative = 0.0
+    fraction: Fraction = 0.0
     per_order: NotNegative = 0.0
     minimum: NotNegative = 0.0
 
-    def charge(self, quantity: float, value: float) -> float:
-        """The fee for an order of this unsigned quantity and value."""
-        return max(self.per_unit * quantity + self.fraction * value + self.per_order, self.minimum)
+    def charge(self, quantity: Any, value: Any) -> Any:
+        """The fee for an order of this unsigned quantity and value, or for arrays of them."""
+        fee = self.per_unit * quantity + self.fraction * value + self.per_order
+        return max(fee, self.minimum) if isinstance(fee, float) else fee.clip(self.minimum)
 
 
 @terms
@@ -30,7 +32,7 @@ class Spread:
     """The whole gap from bid to ask where the data has neither. A trade pays half of it."""
 
     points: NotNegative = 0.0
-    fraction: NotNegative = 0.0
+    fraction: Fraction = 0.0
 
     def half(self, price: Any) -> Any:
         """Points paid on a price, or on an array of them."""
@@ -46,7 +48,7 @@ class Slippage:
     """
 
     points: NotNegative = 0.0
-    fraction: NotNegative = 0.0
+    fraction: Fraction = 0.0
     impact: NotNegative = 0.0
 
     def move(self, price: Any, volume_share: float) -> Any:
@@ -56,12 +58,20 @@ class Slippage:
 
 @terms
 class Costs:
-    """`volume_share` caps what fills in one bar; the rest of the order keeps working."""
+    """What applies to the trades in a symbol.
+
+    `purchase_tax` is a fraction of the value of shares bought. `volume_share` caps what fills in
+    one bar, and the rest of the order keeps working. An order beyond `max_order`, or one that would
+    take a contract's position beyond `max_position`, is rejected.
+    """
 
     commission: Commission | None = None
     spread: Spread | None = None
     slippage: Slippage | None = None
+    purchase_tax: Fraction | None = None
     volume_share: Annotated[Positive, Field(le=1)] | None = None
+    max_order: NotNegative | None = None
+    max_position: NotNegative | None = None
 
 
 @terms
@@ -78,9 +88,7 @@ class Execution(Costs):
         own = self.by_symbol.get(symbol) or self.by_symbol.get(chain_symbol)
         if own is None:
             return self
+        names = [each.name for each in dataclasses.fields(Costs)]
         return Costs(
-            commission=own.commission or self.commission,
-            spread=own.spread or self.spread,
-            slippage=own.slippage or self.slippage,
-            volume_share=own.volume_share or self.volume_share,
+            **{name: getattr(self if getattr(own, name) is None else own, name) for name in names}
         )

@@ -38,7 +38,8 @@ def deal_at(order: Order, quantity: float, price: float, offer: Offer, costs: Co
     """A market trade at one price of the offer."""
     move = _half_spread(price, offer, costs)
     if costs.slippage is not None:
-        move += costs.slippage.move(price, abs(quantity) / offer.volume if offer.volume else 0.0)
+        volume_share = abs(quantity) / offer.volume if offer.volume else 0.0
+        move += costs.slippage.move(offer.notional or price, volume_share)
     paid = price + order.side * move
     tick = order.contract.tick
     if tick is not None and (move or offer.source == "model"):
@@ -84,6 +85,6 @@ def match_package(legs: list[tuple[Order, Offer, Costs]]) -> list[Deal] | None:
 
 
 def _half_spread(price: float, offer: Offer, costs: Costs) -> float:
-    return (
-        0.0 if costs.spread is None or offer.middle is not None else float(costs.spread.half(price))
-    )
+    if costs.spread is None or offer.middle is not None:
+        return 0.0
+    return float(costs.spread.half(offer.notional or price))

@@ -14,7 +14,7 @@ class Offer(NamedTuple):
     """The path of the price on one side since an order could first trade.
 
     It runs from `first` to `last`, within `low` and `high`. `middle` is set for a real bid or ask,
-    which has its spread in it already.
+    which has its spread in it already. Costs that are fractions fall on `notional`, if it is set.
     """
 
     first: float
@@ -24,21 +24,27 @@ class Offer(NamedTuple):
     volume: float | None = None
     middle: float | None = None
     source: str = "quote"
+    notional: float | None = None
 
 
 def offer_for(order: Order, book: Book) -> Offer | None:
     """None when there is no fresh price on the order's side: a carried price never fills."""
     market, contract = book.market, order.contract
-    if contract.symbol in market.bars:
-        bar = market.fresh(contract.symbol)
-        return None if bar is None else _from_bar(order, bar, market)
+    if contract.price_symbol in market.bars:
+        bar = market.fresh(contract.price_symbol)
+        offer = None if bar is None else _from_bar(order, bar, market)
+        if offer is None or not (accrued := lifecycle_for(contract).accrued(contract, market)):
+            return offer
+        first, last, low, high = (price + accrued for price in offer[:4])
+        return Offer(first, last, low, high, offer.volume, offer.middle and offer.middle + accrued)
     chain = chain_of(market, contract)
     if chain is not None and (listed := chain_bar(chain, contract)) is not None:
         return _from_bar(order, listed, market) if chain.instant == market.now else None
     if contract.chain_symbol != contract.symbol or not _has_model_price(order, book):
         return None
     price = float(book.value_one(contract).price[0])
-    return Offer(price, price, price, price, source="model")
+    notional = market.price(contract.notional_symbol) if contract.notional_symbol else None
+    return Offer(price, price, price, price, source="model", notional=notional)
 
 
 def _has_model_price(order: Order, book: Book) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from backtester.dates import Instant
+from backtester.events import Adjustment
 from backtester.instruments import Contract
 
 
@@ -25,8 +26,21 @@ class Order:
     waiting_for_trigger: bool = False
     package: int | None = None
     all_or_none: bool = False
+    forced: bool = False
     value_traded: float = 0.0
     fee_paid: float = 0.0
+    adjusted_at: Instant | None = None
+
+    def restate(
+        self, contract: Contract, remaining: float, change: Adjustment, now: Instant
+    ) -> None:
+        filled = (self.quantity - self.remaining) * change.quantity_factor
+        self.contract, self.quantity, self.remaining = contract, filled + remaining, remaining
+        self.limit, self.stop, self.touch = (
+            None if price is None else price * change.price_factor
+            for price in (self.limit, self.stop, self.touch)
+        )
+        self.adjusted_at = now
 
     @property
     def side(self) -> float:

@@ -2,11 +2,14 @@
 
 from backtester.instruments import currencies, exotics, rates
 from backtester.instruments.base import Contract, Instrument
-from backtester.instruments.futures import Future, Futures
+from backtester.instruments.equity_swaps import Cfd, TotalReturnSwap
+from backtester.instruments.futures import Future, Futures, PhysicalExposure
+from backtester.instruments.indices import Index
 from backtester.instruments.options import Option, Options
-from backtester.instruments.spot import Equity, FxSpot, Index
+from backtester.instruments.spot import Equity, FxSpot
 
 __all__ = [
+    "Cfd",
     "Contract",
     "Equity",
     "Future",
@@ -16,6 +19,8 @@ __all__ = [
     "Instrument",
     "Option",
     "Options",
+    "PhysicalExposure",
+    "TotalReturnSwap",
     "currencies",
     "exotics",
     "rates",

@@ -80,6 +80,21 @@ class Contract(Instrument):
         """The symbol whose price drives its value."""
         return self.symbol
 
+    @property
+    def price_symbol(self) -> str:
+        """The symbol at whose prices it trades."""
+        return self.symbol
+
+    @property
+    def notional_symbol(self) -> str | None:
+        """For a contract worth about nothing: whose costs it pays, and on whose price."""
+        return None
+
+    @property
+    def brought_in(self) -> bool:
+        """Whether an opening position is part of the starting equity, instead of being bought."""
+        return False
+
 
 def add_quantities(first: float, second: float) -> float:
     """Add as decimals do, so that 0.1 and 0.2 less 0.3 leaves no position."""

@@ -1,7 +1,7 @@
-"""Shares, indices and currencies."""
+"""Shares and currencies."""
 
 from backtester.instruments.base import Contract
-from backtester.validation import Currency, terms
+from backtester.validation import Count, Currency, terms
 
 
 @terms
@@ -10,23 +10,16 @@ class Equity(Contract):
 
 
 @terms
-class Index(Contract):
-    """A level that options and futures refer to. It cannot be held."""
-
-    @property
-    def tradable(self) -> bool:
-        return False
-
-
-@terms
 class FxSpot(Contract):
     """An exchange of `base` for `currency`, priced in `currency` per unit of `base`.
 
     A symbol such as "EURUSD" or "EUR/USD" gives both. Buying 1,000 adds EUR 1,000 to cash and takes
-    the dollars out at once, so each side earns its own interest.
+    the dollars out at once, so each side earns its own interest. `spot_days` is the lag to the spot
+    date, from which forwards count: by default the market's, which is 2 for most pairs.
     """
 
     base: Currency | None = None
+    spot_days: Count | None = None
 
     def __post_init__(self) -> None:
         letters = self.symbol.replace("/", "")

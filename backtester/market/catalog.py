@@ -16,9 +16,11 @@ from backtester.dates import (
     to_datetime,
     to_instant,
 )
+from backtester.dates.expiry_rules import ExpiryRule
 from backtester.errors import InputError, MissingDataError
 from backtester.instruments import Contract, Future, Futures, Instrument, Option, Options
 from backtester.instruments.options import OptionStyle
+from backtester.market.specifications import specified
 
 _FUTURE_SYMBOL = re.compile(r"(.+)-(\d{4}-\d\d-\d\d)")
 _OPTION_SYMBOL = re.compile(r"(.+)-(\d{4}-\d\d-\d\d)-([CP])-(-?\d+(?:\.\d+)?)")
@@ -36,7 +38,9 @@ class Catalog:
         self.futures: dict[str, Futures] = {}
         self.options: dict[str, Options] = {}
         self._futures_by_chain: dict[str, list[tuple[Instant, str]]] = {}
-        declared = list(instruments)
+        self.expiry_rules: dict[str, ExpiryRule] = {}
+        """Of the chains whose specification has one."""
+        declared = [self._specified(each) for each in instruments]
         self._declared_by_symbol = {
             each.symbol: each for each in declared if isinstance(each, Contract | Futures)
         }
@@ -47,7 +51,7 @@ class Catalog:
         """Take in an instrument, and return it with its defaults and bare dates filled in."""
         if not isinstance(instrument, Contract | Futures | Options):
             raise InputError(f"expected an instrument such as Equity('XYZ'), not {instrument!r}")
-        settled = self._settled(instrument)
+        settled = self._settled(self._specified(instrument))
         symbol = settled.symbol
         if isinstance(settled, Options):
             earlier: Instrument | None = self.options.get(symbol)
@@ -169,11 +173,28 @@ class Catalog:
             f"{chain_symbol} options of {format_instant(expiry)} have no {underlying} future to be on"
         )
 
+    def _specified(self, instrument: Instrument) -> Instrument:
+        if not isinstance(instrument, Futures):
+            return instrument
+        chain, rule = specified(instrument)
+        if rule is not None:
+            self.expiry_rules[chain.symbol] = rule
+        return chain
+
     def _settled(self, instrument: Instrument) -> Instrument:
         # A derivative takes the currency and calendar that it leaves out from its underlying.
         parent = self._underlying_of(instrument)
         calendar_name = instrument.calendar or (parent.calendar if parent else None)
         currency = instrument.currency or (parent.currency if parent else None) or self.currency
+        if (
+            isinstance(instrument, Future | Futures)
+            and parent is not None
+            and (parent.currency or self.currency) != currency
+        ):
+            raise InputError(
+                f"{instrument.symbol} is in {currency} and {parent.symbol} is not, so their deltas "
+                "cannot net: leave out its underlying"
+            )
         if isinstance(instrument, OptionStyle):
             self._check_option(instrument, parent, currency)
         calendar = self.calendars[calendar_name]

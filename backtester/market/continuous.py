@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Mapping
 from datetime import date
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -50,8 +51,8 @@ class ContinuousFutures:
         self._calendar = market.catalog.calendars[market.catalog.futures[chain].calendar]
         self._seen: Instant = -NEVER
         self._symbol: str | None = None
-        # Each point is the followed contract's price, and the price of the one left at that instant.
-        self._points: deque[tuple[float, float]] = deque(maxlen=length)
+        # Each point is the followed contract's price, that of the one left, and their instant.
+        self._points: deque[tuple[float, float, Instant]] = deque(maxlen=length)
         self._roll_days: dict[str, date] = {}
 
     @property
@@ -67,9 +68,7 @@ class ContinuousFutures:
         """
         if adjustment not in ("difference", "ratio", "none"):
             raise InputError(f"adjustment is 'difference', 'ratio' or 'none', not {adjustment!r}")
-        check_window(count, self._points.maxlen or 0)
-        self._catch_up()
-        new, old = np.array(list(self._points)[-count:]).reshape(-1, 2).T
+        new, old = self._column(count, 0), self._column(count, 1)
         if adjustment == "difference":
             new[:-1] += np.cumsum((new - old)[:0:-1])[::-1]
         elif adjustment == "ratio":
@@ -82,6 +81,16 @@ class ContinuousFutures:
             ratios = np.divide(new[1:], old[1:], out=np.ones(len(rolled)), where=rolled)
             new[:-1] *= np.cumprod(ratios[::-1])[::-1]
         return np.asarray(new)
+
+    def instants(self, count: int) -> Array:
+        """When each of the last `count` prices was stamped, in microseconds since 1970."""
+        return self._column(count, 2)
+
+    def _column(self, count: int, place: int) -> Array:
+        check_window(count, self._points.maxlen or 0)
+        self._catch_up()
+        newest_first = [point[place] for point in islice(reversed(self._points), count)]
+        return np.array(newest_first[::-1], dtype=float)
 
     def _catch_up(self) -> None:
         if self._seen == self._market.now:
@@ -117,7 +126,7 @@ class ContinuousFutures:
         chosen = held_bar
         if next_bar and (day >= self._roll_day(held) or self._rule.overtaken(held_bar, next_bar)):
             chosen, self._symbol = next_bar, next_bar.symbol
-        self._points.append((chosen.price or 0.0, held_bar.price or 0.0))
+        self._points.append((chosen.price or 0.0, held_bar.price or 0.0, instant))
 
     def _first_choice(self, day: date, bars: Mapping[str, Bar]) -> str | None:
         open_to_us = [symbol for symbol in bars if day < self._roll_day(self._future(symbol))]

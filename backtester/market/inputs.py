@@ -1,6 +1,7 @@
 """The `[market]` settings: where rates, yields and volatilities come from."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
@@ -189,3 +190,10 @@ class MarketInputs:
     volatility: dict[Name, VolatilityInput] = field(default_factory=dict)
     dividend_yield: dict[Name, RateInput] = field(default_factory=dict)
     correlation: dict[Name, dict[Name, CorrelationInput]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in self.rate:
+            if not re.fullmatch(r"[A-Z]{3}(\W.+|_.+)?", name):
+                raise ValueError(
+                    f"rate: {name!r} is neither a currency such as 'USD' nor a curve such as 'USD-LIBOR-3M'"
+                )

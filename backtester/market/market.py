@@ -1,7 +1,10 @@
 """The market as it is known at the clock's present instant, and no later."""
 
+import dataclasses
+import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Sequence
+from datetime import date
 from functools import partial
 from itertools import takewhile
 from typing import Any
@@ -14,8 +17,10 @@ from backtester.events import Bar, Bus, Chain, Clock, Dividend, DividendDeclared
 from backtester.instruments import Contract, Future, Futures, FxSpot
 from backtester.market.catalog import Catalog
 from backtester.market.currencies import exchange_rate
-from backtester.market.inputs import MarketInputs, VolatilityModel
+from backtester.market.indices import BuiltIndices
+from backtester.market.inputs import MarketInputs, RateModel, VolatilityModel
 from backtester.market.quotes import good_quotes
+from backtester.market.surfaces import default_volatility, default_yield
 from backtester.pricing.arguments import Array
 
 
@@ -44,6 +49,7 @@ class Market:
         self._cached: dict[Any, tuple[Any, Any]] = {}
         self._derived: dict[Any, Any] = {}
         self._derived_at: Instant | None = None
+        self.indices = BuiltIndices(self)
 
     @property
     def now(self) -> Instant:
@@ -78,6 +84,11 @@ class Market:
         if key not in self._cached or self._cached[key][0] != version:
             self._cached[key] = version, build()
         return self._cached[key][1]
+
+    def forget_cached(self) -> None:
+        """Call when past prices are restated."""
+        self._cached = {}
+        self.forget_derived()
 
     def forget_derived(self) -> None:
         """Call when the market changes within an instant."""
@@ -133,6 +144,29 @@ class Market:
         recent = takewhile(lambda bar: bar.instant >= since, reversed(self.bars.get(symbol, ())))
         return [(bar.instant, price) for bar in recent if (price := bar.price) is not None][::-1]
 
+    def extremes(self, symbol: str, after: Instant, until: Instant) -> tuple[float, float]:
+        recent = takewhile(lambda bar: bar.instant > after, reversed(self.bars.get(symbol, ())))
+        prices = [
+            price
+            for bar in recent
+            if bar.instant <= until
+            for price in (bar.open, bar.high, bar.low, bar.price)
+            if price is not None
+        ]
+        return min(prices, default=math.inf), max(prices, default=-math.inf)
+
+    def prices_by_day(self, symbol: str, since: date) -> dict[date, float]:
+        found: dict[date, float] = {}
+        for bar in reversed(self.bars.get(symbol, ())):
+            if (day := bar.day) < since:
+                break
+            if bar.price is not None:
+                found.setdefault(day, bar.price)
+        return found
+
+    def has_rate(self, curve: str) -> bool:
+        return curve in self.inputs.rate
+
     def state(self, symbol: str) -> dict[str, Any]:
         return self.states.setdefault(symbol, {})
 
@@ -155,17 +189,20 @@ class Market:
         return 1.0 if currency == into else exchange_rate(self, self.price, currency, into)
 
     def rate(self, curve: str, years: Array) -> Array:
+        return self.rate_model(curve).zero_rates(self, curve, years)
+
+    def rate_model(self, curve: str) -> RateModel:
         if curve not in self.inputs.rate:
             raise MissingDataError(
                 f"no {curve} interest rate is known at {format_instant(self.now)}. "
                 f"Set {curve} under market.rate, to 0 if that is meant."
             )
-        return self.inputs.rate[curve].zero_rates(self, curve, years)
+        return self.inputs.rate[curve]
 
     def dividend_yield(self, symbol: str, years: Array) -> Array:
         if foreign := self.foreign_currency(symbol):
             return self.rate(foreign, years)
-        model = self.inputs.dividend_yield.get(symbol)
+        model = self.inputs.dividend_yield.get(symbol) or default_yield(self, symbol)
         return model.zero_rates(self, symbol, years) if model else np.zeros(len(years))
 
     def foreign_currency(self, symbol: str) -> str | None:
@@ -176,11 +213,22 @@ class Market:
     def dividends(self, symbol: str) -> Array:
         rows = []
         if symbol not in self.inputs.dividend_yield:
-            for dividend in self.declared_dividends.get(symbol, ()):
+            for dividend in self.coming_dividends(symbol):
                 years = (to_instant(dividend.time) - self.now) / MICROSECONDS_PER_YEAR
                 if years > 0:
                     rows.append((years, dividend.amount))
         return np.array(sorted(rows)).reshape(-1, 2)
+
+    def coming_dividends(self, symbol: str) -> list[Dividend]:
+        """Those declared and not yet ex, soonest first. An index has its members', in points."""
+        declared = list(self.declared_dividends.get(symbol, ()))
+        if symbol in self.indices.indices and not declared:
+            for member, shares in self.indices.shares_per_point(symbol).items():
+                for dividend in self.declared_dividends.get(member, ()):
+                    declared.append(dataclasses.replace(dividend, amount=dividend.amount * shares))
+        return sorted(
+            (each for each in declared if each.time > self.clock.time), key=lambda each: each.time
+        )
 
     def is_normal(self, symbol: str) -> bool:
         model = self.volatility_model(symbol)
@@ -189,7 +237,8 @@ class Market:
     def volatility_model(self, symbol: str) -> VolatilityModel | None:
         contract = self.contract(symbol)
         models = self.inputs.volatility
-        return models.get(symbol) or (models.get(contract.chain_symbol) if contract else None)
+        given = models.get(symbol) or (models.get(contract.chain_symbol) if contract else None)
+        return given or default_volatility(self, symbol)
 
     def volatility(self, symbol: str, strike: Array, years: Array) -> Array:
         model = self.volatility_model(symbol)

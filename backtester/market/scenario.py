@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,15 @@ class Scenario:
 
     def history(self, symbol: str, since: Instant) -> list[tuple[Instant, float]]:
         return self.observed.history(symbol, since)
+
+    def extremes(self, symbol: str, after: Instant, until: Instant) -> tuple[float, float]:
+        return self.observed.extremes(symbol, after, until)
+
+    def prices_by_day(self, symbol: str, since: date) -> dict[date, float]:
+        return self.observed.prices_by_day(symbol, since)
+
+    def has_rate(self, curve: str) -> bool:
+        return self.observed.has_rate(curve)
 
     def state(self, symbol: str) -> dict[str, Any]:
         return self.observed.state(symbol)

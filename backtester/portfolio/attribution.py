@@ -79,6 +79,18 @@ class Attribution:
                     self.add(UNEXPLAINED, batch.currency, symbol, units * gap)
         self.trades_to_explain, self._marks_before_trading = {}, {}
 
+    def pause(self) -> None:
+        """Explain everything so far, before prices and terms are restated in other units."""
+        self.after_trading()
+        for batch in list(self._stretch_starts):
+            self._add_terms(self._end_stretch(batch))
+            self._traded.add(batch)
+
+    def resume(self, batches: Iterable[Batch]) -> None:
+        for batch in batches:
+            if not batch.pricer_type.linear:
+                self._start_stretch(batch)
+
     def close_period(self, batches: Iterable[Batch]) -> list[Term]:
         """Everything since the last mark, with one term for each source and position."""
         self.after_trading()

@@ -116,7 +116,8 @@ class Book:
         price: float,
         reason: str,
         *,
-        fee: float = 0.0,
+        commission: float = 0.0,
+        tax: float = 0.0,
         reference_price: float | None = None,
         price_source: str = "quote",
         order: int | None = None,
@@ -133,9 +134,11 @@ class Book:
             self.ledger.transfer(accounts.EXCHANGE, CASH, currency, units * price)
         else:
             self._book_cost(position, quantity, price)
-        if fee:
-            self.ledger.transfer(accounts.FEES, CASH, currency, fee)
-            self.attribution.add(accounts.FEES, currency, symbol, -fee)
+        if fee := commission + tax:
+            for account, amount in ((accounts.FEES, commission), (accounts.TAX, tax)):
+                if amount:
+                    self.ledger.transfer(account, CASH, currency, amount)
+                    self.attribution.add(account, currency, symbol, -amount)
         position.quantity = add_quantities(position.quantity, quantity)
         position.batch.changed(position)
         if not position.quantity:
@@ -167,6 +170,43 @@ class Book:
             Settlement(self.clock.time, contract.symbol, price, amount, position.currency)
         )
 
+    def lift(self, symbol: str) -> tuple[float, float]:
+        """Take a position out with no booking, for `put_back`. Gives its quantity and cost."""
+        position = self.positions.pop(symbol, None)
+        if position is None:
+            return 0.0, 0.0
+        quantity, position.quantity = position.quantity, 0.0
+        position.batch.changed(position)
+        return quantity, position.cost
+
+    def put_back(
+        self, old: Contract, old_quantity: float, new: Contract, quantity: float, cost: float
+    ) -> None:
+        """Restate a lifted position at the same cost. Its fills have no price: no cash moves."""
+        if not quantity:
+            return
+        position = self.positions.get(new.symbol) or self._open(new)
+        position.quantity, position.cost = position.quantity + quantity, position.cost + cost
+        position.batch.changed(position)
+        changes = {old.symbol: -old_quantity}
+        changes[new.symbol] = add_quantities(changes.get(new.symbol, 0.0), quantity)
+        for symbol, change in changes.items():
+            if change:
+                self.bus.publish(
+                    Fill(
+                        self.clock.time,
+                        symbol,
+                        change,
+                        0.0,
+                        0.0,
+                        position.currency,
+                        0.0,
+                        "split",
+                        "quote",
+                        None,
+                    )
+                )
+
     def _open(self, contract: Contract) -> Position:
         batch = self._batch_of(contract)
         position = self.positions[contract.symbol] = Position(contract, batch.currency, batch)
@@ -177,7 +217,7 @@ class Book:
         currency = contract.currency or self.currency
         key = (pricer_type, currency, contract.margined, pricer_type.batch_key(contract))
         if key not in self._batches:
-            self._batches[key] = Batch(pricer_type, currency)
+            self._batches[key] = Batch(pricer_type, currency, contract.margined)
         return self._batches[key]
 
     def _book_cost(self, position: Position, quantity: float, price: float) -> None:

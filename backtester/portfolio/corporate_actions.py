@@ -1,43 +1,68 @@
 """Dividends and splits, applied to what was held before their instant."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from backtester.dates import Instant, format_instant, to_instant
 from backtester.errors import InputError
 from backtester.events import Dividend, Phase, Split
+from backtester.instruments import Equity
+from backtester.instruments.equity_swaps import EquitySwap
 from backtester.portfolio.book import Book
+from backtester.portfolio.financing import Financing
 from backtester.portfolio.ledger import CASH, DIVIDENDS, RECEIVABLE
+from backtester.portfolio.splits import apply_split
 
 
 class CorporateActions:
-    def __init__(self, book: Book) -> None:
+    """A dividend is earned, or owed by a short, on its ex-date, and moves cash on its pay date."""
+
+    def __init__(
+        self, book: Book, financing: Financing, ordered: Callable[[], Iterable[str]]
+    ) -> None:
         self._book = book
-        self._unpaid: list[tuple[Instant, str, str, float]] = []
+        self._financing = financing
+        self._ordered = ordered
+        self.unpaid: list[tuple[Instant, str, str, float]] = []
 
     def apply(self, events: Iterable[object]) -> None:
         for event in events:
             if isinstance(event, Dividend):
                 self._go_ex(event)
-            elif isinstance(event, Split) and self._book.positions:
-                raise InputError(
-                    f"{event.symbol} splits at {format_instant(self._book.clock.now)}: "
-                    "use prices that are adjusted for splits"
-                )
-        if self._unpaid:
+            elif isinstance(event, Split):
+                apply_split(self._book, event, self._ordered())
+        if self.unpaid:
             self._pay_due()
 
     def _go_ex(self, dividend: Dividend) -> None:
-        book = self._book
+        book, market = self._book, self._book.market
         self._notice_if_undeclared(dividend)
-        position = book.positions.get(dividend.symbol)
-        if position is None or position.contract.margined:
-            return
-        amount = position.quantity * position.contract.multiplier * dividend.amount
-        book.earn(DIVIDENDS, position.currency, amount, dividend.symbol, into=RECEIVABLE)
-        pay_instant = to_instant(dividend.pay_time)
-        self._unpaid.append((pay_instant, dividend.symbol, position.currency, amount))
-        if pay_instant > book.clock.now:
-            book.clock.set_alarm(pay_instant, Phase.PAYMENT, dividend.symbol)
+        per_unit = {dividend.symbol: dividend.amount}
+        for index in market.indices.indices:
+            if market.latest(index) and (
+                shares := market.indices.shares_per_point(index).get(dividend.symbol)
+            ):
+                per_unit[index] = shares * dividend.amount
+        for symbol, position in book.positions.items():
+            contract = position.contract
+            if (
+                not isinstance(contract, Equity | EquitySwap)
+                or contract.underlying_symbol not in per_unit
+            ):
+                continue
+            if (
+                self._financing.accrue_yield
+                and contract.underlying_symbol in market.inputs.dividend_yield
+            ):
+                raise InputError(
+                    f"{symbol} would be paid twice at {format_instant(market.now)}: by its dividend "
+                    "and by its dividend_yield. Drop one, or set accrue_yield = false under financing."
+                )
+            amount = position.quantity * contract.multiplier * per_unit[contract.underlying_symbol]
+            book.earn(DIVIDENDS, position.currency, amount, symbol, into=RECEIVABLE)
+            pay_instant = to_instant(dividend.pay_time)
+            self.unpaid.append((pay_instant, symbol, position.currency, amount))
+            if pay_instant > market.now:
+                book.clock.set_alarm(pay_instant, Phase.PAYMENT, symbol)
 
     def _notice_if_undeclared(self, dividend: Dividend) -> None:
         market, symbol = self._book.market, dividend.symbol
@@ -58,8 +83,8 @@ class CorporateActions:
 
     def _pay_due(self) -> None:
         ledger, now = self._book.ledger, self._book.clock.now
-        for instant, symbol, currency, amount in self._unpaid:
+        for instant, symbol, currency, amount in self.unpaid:
             if instant <= now:
                 ledger.begin("dividend paid", symbol)
                 ledger.transfer(CASH, RECEIVABLE, currency, amount)
-        self._unpaid = [payment for payment in self._unpaid if payment[0] > now]
+        self.unpaid = [payment for payment in self.unpaid if payment[0] > now]

@@ -23,6 +23,8 @@ VARIATION_MARGIN = "variation_margin"
 FEES = "fees"
 INTEREST = "interest"
 DIVIDENDS = "dividends"
+BORROW = "borrow"
+TAX = "tax"
 
 
 class Transfer(NamedTuple):

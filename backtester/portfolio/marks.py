@@ -155,7 +155,7 @@ class Marker:
         for batch in batches:
             contracts = batch.holdings.contracts
             if batch.holdings.pricer.linear:
-                used.update(dict.fromkeys(batch.holdings.symbols))
+                used.update(dict.fromkeys(each.price_symbol for each in contracts))
                 continue
             underlying = contracts[0].underlying_symbol
             used.update(dict.fromkeys(lifecycle_for(contracts[0]).priced_by(contracts[0], market)))

@@ -51,8 +51,9 @@ class Holdings:
 class Batch:
     """Positions that one call of one pricer values."""
 
-    def __init__(self, pricer_type: type[Pricer], currency: str) -> None:
+    def __init__(self, pricer_type: type[Pricer], currency: str, margined: bool) -> None:
         self.pricer_type = pricer_type
+        self.margined = margined
         self.currency = currency
         self.positions: dict[str, Position] = {}
         self._pricer: Pricer | None = None

@@ -1,6 +1,7 @@
 """All that a pricer may ask of the market."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import Any, Protocol
 
 from backtester.dates import Instant
@@ -29,6 +30,14 @@ class MarketView(Protocol):
 
     def history(self, symbol: str, since: Instant) -> list[tuple[Instant, float]]:
         """The instants and prices of the bars still kept from `since` on, oldest first."""
+
+    def extremes(self, symbol: str, after: Instant, until: Instant) -> tuple[float, float]:
+        """The lowest and highest price in the bars kept from that span: (inf, -inf) with none."""
+
+    def prices_by_day(self, symbol: str, since: date) -> dict[date, float]:
+        """Each day's last price among the bars kept, under the day it is for, however late it came."""
+
+    def has_rate(self, curve: str) -> bool: ...
 
     def state(self, symbol: str) -> dict[str, Any]:
         """What a contract's path has fixed so far, as JSON values. Only its lifecycle writes it."""

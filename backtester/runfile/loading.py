@@ -21,15 +21,15 @@ from backtester.runfile.strategies import build_strategy
 from backtester.validation import by_type
 
 # Settings that have a table of their own. The others are keys of [run].
-_SETTINGS_TABLES = ("positions", "market", "execution", "financing", "closures")
+_SETTINGS_TABLES = ("positions", "market", "execution", "financing", "margin", "closures")
 _LISTS = ("data", "instrument")
-_TABLES = ("run", "strategy", *_LISTS, *_SETTINGS_TABLES)
+_TABLES = ("run", "strategy", "simulation", "sweep", "paper", *_LISTS, *_SETTINGS_TABLES)
 _RUN_KEYS = {each.name for each in dataclasses.fields(Settings)} - {
     "data",
     "instruments",
     *_SETTINGS_TABLES,
 }
-_PATH_KEYS = ("path", "expiries")
+_PATH_KEYS = ("path", "expiries", "specification_file")
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class RunFile:
         build_instrument: Any = by_type(Instrument).func
         for number, table in enumerate(self.tables.get("instrument", ()), 1):
             with self.blame(f"[[instrument]] number {number}"), self._importing():
-                instruments.append(build_instrument(table))
+                instruments.append(build_instrument(self._with_full_paths(table)))
         tables = {name: self.tables[name] for name in _SETTINGS_TABLES if name in self.tables}
         with self.blame(), self._importing():
             return Settings(
@@ -136,6 +136,8 @@ def run_file(
 ) -> Result:
     """Run the backtest that a TOML file describes. `out` and `progress` are those of `run`."""
     file = RunFile.read(path)
+    if "simulation" in file.tables and "data" not in file.tables:
+        raise InputError(f"{file.path} has a [simulation] table: use `backtester simulate`")
     strategy, settings = file.strategy(), file.settings()
     with file.blame():
         return run_settings(strategy, settings, out, progress=progress)

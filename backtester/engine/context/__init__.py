@@ -1,5 +1,6 @@
 """All that a strategy can see and do. Nothing here reaches past the present instant."""
 
+from backtester.engine.context.currencies import CurrenciesContext
 from backtester.engine.context.greeks import GreeksContext
 from backtester.engine.context.holdings import HoldingsContext
 from backtester.engine.context.orders import OrdersContext
@@ -14,6 +15,7 @@ class Context(
     HoldingsContext,
     GreeksContext,
     RatesContext,
+    CurrenciesContext,
     RiskContext,
     OrdersContext,
     OutputContext,

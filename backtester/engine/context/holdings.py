@@ -1,8 +1,8 @@
 """What the book holds."""
 
 from backtester.engine.context.base import ContextBase
-from backtester.portfolio.ledger import CASH, RECEIVABLE
-from backtester.portfolio.marks import marked_batches
+from backtester.execution.costs import Costs
+from backtester.portfolio.financing import Financing
 
 
 class HoldingsContext(ContextBase):
@@ -18,14 +18,24 @@ class HoldingsContext(ContextBase):
 
     def cash(self, currency: str | None = None) -> float:
         """The balance in one currency, or all of it in the run's, with interest to date."""
-        balances = dict(self._book.ledger.balances[CASH])
-        for code, interest in self._engine.interest.accrued.items():
-            balances[code] += interest
+        balances = self._engine.accruals.cash_to_date()
         return balances.get(currency, 0.0) if currency else self._book.in_run_currency(balances)
 
     @property
     def equity(self) -> float:
         """Cash, positions and dividends due, in the run's currency."""
-        book = self._book
-        held = sum(float(batch.value.sum()) * batch.exchange_rate for batch in marked_batches(book))
-        return self.cash() + held + book.in_run_currency(book.ledger.balances[RECEIVABLE])
+        return self._engine.equity()
+
+    @property
+    def initial_margin(self) -> float:
+        """What the positions need now, in the run's currency; zero in a run without margin."""
+        return self._engine.margin.levels()[0] if self._engine.margin else 0.0
+
+    @property
+    def financing(self) -> Financing:
+        """The run's lending and borrowing spreads and borrow fees."""
+        return self._engine.settings.financing
+
+    def costs(self, symbol: str) -> Costs:
+        """The commission, spread, slippage, tax and limits that apply to a contract."""
+        return self._broker.costs_of(self._market.known_contract(symbol))

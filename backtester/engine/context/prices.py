@@ -8,7 +8,7 @@ import numpy as np
 from backtester.dates import Calendar
 from backtester.engine.context.base import ContextBase
 from backtester.errors import InputError, suggestion
-from backtester.events import Bar, Chain
+from backtester.events import Bar, Chain, Dividend
 from backtester.instruments import Contract, Future, Instrument
 from backtester.market.continuous import (
     ContinuousFutures,
@@ -21,7 +21,7 @@ from backtester.pricing.arguments import Array
 from backtester.pricing.pricers import pricer_for
 
 Kind = TypeVar("Kind", bound=Contract)
-_FIELDS = (*Bar._fields[2:], "price")
+_FIELDS = (*Bar._fields[2:], "price", "instant")
 
 
 class PricesContext(ContextBase):
@@ -33,7 +33,11 @@ class PricesContext(ContextBase):
     def is_fresh(self, symbol: str) -> bool:
         """Whether the symbol has a price, or a chain of options, stamped now."""
         self._check_symbol(symbol)
-        bar, chain = self._market.fresh(symbol), self._market.chains.get(symbol)
+        contract = self._market.contract(symbol)
+        bar, chain = (
+            self._market.fresh(contract.price_symbol if contract else symbol),
+            self._market.chains.get(symbol),
+        )
         return bool(
             (bar and bar.price is not None) or (chain and chain.instant == self._market.now)
         )
@@ -43,7 +47,7 @@ class PricesContext(ContextBase):
         self._check_symbol(symbol)
         contract = self._market.catalog.find(symbol)
         if contract is None or pricer_for(contract).linear:
-            return self._market.price(symbol)
+            return self._market.price(contract.price_symbol if contract else symbol)
         return float(self._book.value_one(contract).price[0])
 
     def history(self, symbol: str, count: int, field: str = "price") -> Array:
@@ -62,6 +66,22 @@ class PricesContext(ContextBase):
     def rate(self, currency: str, years: float) -> float:
         """The continuous zero rate for that many years of 365 days."""
         return float(self._market.rate(currency, np.array([float(years)]))[0])
+
+    def dividend_yield(self, symbol: str, years: float) -> float:
+        """The continuous yield for that many years; zero if it has none."""
+        self._check_symbol(symbol)
+        return float(self._market.dividend_yield(symbol, np.array([float(years)]))[0])
+
+    def dividends(self, symbol: str) -> list[Dividend]:
+        """Dividends declared and not yet ex, soonest first. An index has its members', in points."""
+        self._check_symbol(symbol)
+        return self._market.coming_dividends(symbol)
+
+    def index_shares(self, symbol: str) -> dict[str, float]:
+        """The shares of each member of an index that are together worth its level."""
+        if symbol not in self._market.indices.indices:
+            raise InputError(f"{symbol!r} is not an index with members")
+        return self._market.indices.shares_per_point(symbol)
 
     def volatility(self, symbol: str, strike: float, years: float) -> float:
         """The market's volatility for an option on this symbol."""

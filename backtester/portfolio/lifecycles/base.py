@@ -39,6 +39,10 @@ class Lifecycle:
         expiry = getattr(contract, "expiry", None)
         return None if expiry is None else to_instant(expiry)
 
+    def accrued(self, contract: Any, market: Market) -> float:
+        """Points paid on top of a quoted price, such as a bond's accrued interest."""
+        return 0.0
+
     def pay(self, position: Position, book: Book) -> None:
         """Pay what was already fixed, before the instant's data and trades. Prices are then ex."""
 

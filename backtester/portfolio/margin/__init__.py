@@ -1,0 +1,1 @@
+"""How much equity the positions need behind them."""

@@ -1,0 +1,94 @@
+"""The `[margin]` settings, and the margin on a whole book."""
+
+from collections.abc import Mapping
+from dataclasses import field
+from typing import Annotated
+
+from backtester.errors import InputError
+from backtester.instruments import Contract, Equity, PhysicalExposure
+from backtester.market.market import Market
+from backtester.portfolio.margin.rules import Group, Holding, MarginRule, PercentOfValue
+from backtester.pricing.greeks import DELTA
+from backtester.validation import Count, Fraction, Name, by_type, terms
+
+RuleInput = Annotated[MarginRule, by_type(MarginRule)]
+_PAID_IN_FULL = PercentOfValue(fraction=1.0)
+
+
+@terms
+class Offset:
+    """When two `underlyings` are held against each other, `credit` comes off their matched margin."""
+
+    underlyings: tuple[Name, Name]
+    credit: Fraction
+
+
+@terms
+class Margin:
+    """`rules` are keyed by a contract, its chain or its underlying; `default` serves the rest.
+
+    Without either, shares and bought options must be paid in full. An order that would take the
+    initial margin above equity is rejected. Equity under `maintenance` times the initial margin
+    brings a call. If equity is still under the initial margin `grace_days` calendar days later,
+    enough of every position is closed to meet it, unless `liquidate` is off. Margin earns
+    `interest_spread` a year less than free cash.
+    """
+
+    rules: dict[Name, RuleInput] = field(default_factory=dict)
+    default: RuleInput | None = None
+    offsets: tuple[Offset, ...] = ()
+    maintenance: Fraction = 1.0
+    grace_days: Count = 1
+    liquidate: bool = True
+    interest_spread: Fraction = 0.0
+
+    def initial(self, market: Market, quantities: Mapping[str, float]) -> float:
+        """In the run's currency, for the positions given."""
+        grouped: dict[tuple[str, str, int], tuple[MarginRule, list[Holding]]] = {}
+        for symbol, quantity in quantities.items():
+            contract = market.catalog.contracts[symbol]
+            # A business's own purchases, sales and receivables are not held at the broker.
+            if quantity and not (contract.brought_in or isinstance(contract, PhysicalExposure)):
+                underlying = market.risk_name(contract.underlying_symbol)
+                rule = self._rule(contract, underlying, quantity)
+                key = underlying, str(contract.currency), id(rule)
+                grouped.setdefault(key, (rule, []))[1].append(Holding(contract, quantity))
+        margins: dict[str, float] = {}
+        deltas: dict[str, float] = {}
+        for (underlying, currency, _), (rule, holdings) in grouped.items():
+            group = Group(underlying, holdings)
+            amount = rule.initial(group, market) * market.exchange_rate(
+                currency, market.catalog.currency
+            )
+            margins[underlying] = margins.get(underlying, 0.0) + amount
+            if self.offsets:
+                delta = sum(
+                    float(pricer.value(market).greeks[DELTA] @ units)
+                    for pricer, units in group.batches
+                )
+                deltas[underlying] = deltas.get(underlying, 0.0) + delta
+        return sum(margins.values()) - self._credits(margins, deltas)
+
+    def _credits(self, margins: Mapping[str, float], deltas: Mapping[str, float]) -> float:
+        """Offsets apply in the order given, and margin that one has matched is not matched again."""
+        unmatched, total = dict(margins), 0.0
+        for offset in self.offsets:
+            first, second = offset.underlyings
+            if deltas.get(first, 0.0) * deltas.get(second, 0.0) < 0:
+                matched = min(unmatched[first], unmatched[second])
+                unmatched[first] -= matched
+                unmatched[second] -= matched
+                total += 2 * matched * offset.credit
+        return total
+
+    def _rule(self, contract: Contract, underlying: str, quantity: float) -> MarginRule:
+        for key in (contract.symbol, contract.chain_symbol, underlying):
+            if key in self.rules:
+                return self.rules[key]
+        if self.default is not None:
+            return self.default
+        if isinstance(contract, Equity) or (quantity > 0 and hasattr(contract, "right")):
+            return _PAID_IN_FULL
+        raise InputError(
+            f"{contract.symbol} has no margin rule: add {contract.chain_symbol} to margin.rules"
+        )

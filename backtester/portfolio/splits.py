@@ -1,0 +1,98 @@
+"""Carrying prices, positions and options through a split, so that equity and risk do not change."""
+
+import dataclasses
+from collections.abc import Iterable
+
+from backtester.dates import format_instant
+from backtester.errors import InputError
+from backtester.events import Adjustment, Split
+from backtester.instruments import Contract, Equity, Option
+from backtester.instruments.base import add_quantities
+from backtester.instruments.equity_swaps import EquitySwap
+from backtester.market.market import Market
+from backtester.portfolio.book import Book
+
+_PRICE_FIELDS = ("open", "high", "low", "close", "bid", "ask", "settle")
+
+
+def apply_split(book: Book, split: Split, ordered: Iterable[str]) -> None:
+    """`ordered` names the contracts with working orders, which are adjusted as held ones are."""
+    market, ratio = book.market, float(split.ratio)
+    if not ratio > 0:
+        raise InputError(
+            f"the split of {split.symbol} on {split.time:%Y-%m-%d} has a ratio of {ratio:g}"
+        )
+    contracts = [market.catalog.contracts[symbol] for symbol in sorted({*book.positions, *ordered})]
+    affected = [
+        each
+        for each in contracts
+        if split.symbol in (each.underlying_symbol, getattr(each, "underlying", None))
+    ]
+    adjusted = [(old, *_adjusted(market, old, ratio)) for old in affected]
+    book.attribution.pause()
+    market.indices.split(split.symbol, ratio)
+    _rescale(market, split, {split.symbol, *(old.symbol for old in affected)})
+    # All the old positions go first, since a new strike can be another position's old one.
+    held = [book.lift(old.symbol) for old, _, _ in adjusted]
+    for (old, new, factor), (quantity, cost) in zip(adjusted, held, strict=True):
+        market.catalog.contracts[new.symbol] = new
+        book.put_back(old, quantity, new, _scaled(quantity, factor), cost)
+    book.attribution.resume(book.batches())
+    for old, new, factor in adjusted:
+        book.bus.publish(Adjustment(book.clock.time, old.symbol, new.symbol, factor, 1 / ratio))
+        quantity = book.quantity(new.symbol)
+        if fraction := add_quantities(quantity, -new.round_to_lot(quantity, toward_zero=True)):
+            book.trade(new, -fraction, float(book.value_one(new).price[0]), "cash_in_lieu")
+
+
+def _scaled(quantity: float, factor: float) -> float:
+    return float(f"{quantity * factor:.15g}")
+
+
+def _adjusted(market: Market, contract: Contract, ratio: float) -> tuple[Contract, float]:
+    """The contract after the split, and how many of it stand for one before."""
+    if isinstance(contract, Equity | EquitySwap):
+        return contract, ratio
+    if type(contract) is not Option:
+        raise InputError(
+            f"{contract.symbol} cannot be carried through the split at {format_instant(market.now)}: "
+            "close it before, or use prices that are adjusted for splits"
+        )
+    strike = contract.strike / ratio
+    if ratio.is_integer():
+        if contract.chain is None:
+            return dataclasses.replace(contract, strike=strike), ratio
+        # Exchanges list the new strike to the cent.
+        return market.catalog.option(
+            contract.chain, contract.expiry, contract.sign, round(strike, 2)
+        ), ratio
+    # An odd ratio would leave parts of contracts, so each one covers more shares instead.
+    symbol = contract.symbol if contract.chain is None else f"{contract.symbol}-adjusted"
+    multiplier = _scaled(contract.multiplier, ratio)
+    return dataclasses.replace(
+        contract, symbol=symbol, strike=strike, multiplier=multiplier, chain=None
+    ), 1.0
+
+
+def _rescale(market: Market, split: Split, symbols: set[str]) -> None:
+    """Restate what the market remembers in the new shares, so that history has no false jump."""
+    ratio = split.ratio
+    for symbol in symbols & market.bars.keys():
+        window = market.bars[symbol]
+        for _ in range(len(window)):
+            bar = window.popleft()
+            prices = {
+                name: price / ratio
+                for name in _PRICE_FIELDS
+                if (price := getattr(bar, name)) is not None
+            }
+            window.append(bar._replace(volume=bar.volume and bar.volume * ratio, **prices))
+    for root, chain in market.chains.items():
+        if chain.underlying == split.symbol:
+            prices = {
+                name: getattr(chain, name) / ratio for name in ("bid", "ask", "close", "settle")
+            }
+            market.chains[root] = dataclasses.replace(
+                chain, strike=(chain.strike / ratio).round(2), **prices
+            )
+    market.forget_cached()
