@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 from backtester import load
 from backtester.cli import app
+from tests.results.browser import check_is_drawn, opened
 
 ROOT = Path(__file__).parent.parent
 RUN_FILES = sorted(path.name for path in ROOT.glob("examples/*.toml"))
@@ -57,6 +58,15 @@ def test_run_file(name, scratch):
     assert any(result.manifest["tables"].values())
     assert result.summary().notna().any()
     assert (scratch / "out" / "report.html").stat().st_size < 10_000_000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", RUN_FILES)
+def test_report_in_a_browser(name, scratch):
+    run_example(name)
+    with opened(scratch / "out" / "report.html") as page:
+        assert page.locator(".chart").count()
+        check_is_drawn(page)
 
 
 @pytest.mark.parametrize("name", SCRIPTS)

@@ -2,7 +2,7 @@
 
 import typer
 
-from backtester.cli import data, demo, report, run
+from backtester.cli import compare, data, demo, export, report, run
 from backtester.cli.failures import Commands
 
 app = typer.Typer(
@@ -15,6 +15,8 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(run.run)
 app.command()(report.report)
+app.command()(compare.compare)
+app.command()(export.export)
 app.add_typer(data.app, name="data")
 
 

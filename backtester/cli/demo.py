@@ -57,7 +57,7 @@ def _history() -> "pd.DataFrame":
     import pandas as pd
     from arch.data import frenchdata, sp500, vix
 
-    index = sp500.load().loc[_FIRST_DAY:_LAST_DAY, "Close"]
+    index = sp500.load().loc[_FIRST_DAY:_LAST_DAY, "Close"].round(2)
     # Each figure is a whole month's return in percent, so it is known only in the next month.
     bills = frenchdata.load()["RF"].to_period("M").shift(1, freq="M")
     rate = 12 * np.log1p(bills.loc[index.index.to_period("M")].to_numpy() / 100)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from backtester.results import metrics
 from backtester.results.desk_units import in_desk_units
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from backtester.results.result import Result
 
 ROLLS = "records/rolls"
+ROLL_COLUMNS = ("closed", "opened", "roll_yield")
 
 
 class Analysis:
@@ -33,9 +35,6 @@ class Analysis:
         if not self.manifest["tables"].get(table):
             return False
         return not columns or set(columns) <= set(next(self.result.batches(table)).column_names)
-
-    def totals(self, table: str, by: Sequence[str], column: str) -> "pd.Series[float]":
-        return summed(self.result.batches(table, [*by, column]), by, column)
 
     @cached_property
     def equity(self) -> "pd.Series[float]":
@@ -74,42 +73,59 @@ class Analysis:
         return int(modelled), self.manifest["tables"]["positions"]
 
     @cached_property
-    def by_source_and_symbol(self) -> "pd.Series[float]":
-        return self.totals("attribution", ["source", "symbol"], "amount")
+    def last_positions(self) -> pd.DataFrame:
+        is_last = pc.field("time") == self.equity.index[-1]
+        pieces = [batch.filter(is_last) for batch in self.result.batches("positions")]
+        frame: pd.DataFrame = pa.concat_tables(pieces).to_pandas()
+        return frame
 
     @cached_property
-    def chain_contracts(self) -> set[str]:
-        """The contracts that were rolled out of or into."""
-        if not self.has(ROLLS, "closed", "opened", "roll_yield"):
-            return set()
-        rolls = self.result.table(ROLLS)
-        return {*rolls["closed"], *rolls["opened"]}
+    def by_source_and_symbol(self) -> "pd.Series[float]":
+        return _summed(self.result.batches("attribution"), ["source", "symbol"], "amount")
+
+    @property
+    def has_rolls(self) -> bool:
+        return self.has(ROLLS, *ROLL_COLUMNS) and self.has("attribution")
+
+    @cached_property
+    def sources_over_time(self) -> pd.DataFrame:
+        """P&L to date, a column a source. A rolled chain's delta is price move and roll yield."""
+        batches = self.result.batches("attribution")
+        if self.has_rolls:
+            rolls = self.result.table(ROLLS)
+            contracts = pa.array([*rolls["closed"], *rolls["opened"]], pa.string())
+            batches = (_as_price_move(batch, contracts) for batch in batches)
+        amounts = _summed(batches, ["time", "source"], "amount")
+        running = amounts.unstack(fill_value=0).cumsum()
+        if self.has_rolls:
+            to_date = rolls.groupby("time")["roll_yield"].sum().cumsum()
+            running["roll_yield"] = to_date.reindex(running.index, method="ffill").fillna(0.0)
+            running["price_move"] = running.get("price_move", 0.0) - running["roll_yield"]
+        return running
 
     @cached_property
     def sources(self) -> "pd.Series[float]":
-        """P&L by source, largest first. A rolled chain's delta is price move and roll yield."""
+        """The whole run's P&L by source, largest first."""
         if not self.has("attribution"):
             return pd.Series(dtype=float)
-        amounts = self.by_source_and_symbol.reset_index()
-        if self.chain_contracts:
-            is_chain = amounts["source"].eq("delta") & amounts["symbol"].isin(self.chain_contracts)
-            amounts.loc[is_chain, "source"] = "price_move"
-        sources = amounts.groupby("source")["amount"].sum()
-        if self.chain_contracts:
-            roll_yield = self.result.table(ROLLS)["roll_yield"].sum()
-            sources["price_move"] = sources.get("price_move", 0.0) - roll_yield
-            sources["roll_yield"] = roll_yield
-        return sources.sort_values(key=abs, ascending=False, kind="stable")
+        return self.sources_over_time.iloc[-1].sort_values(key=abs, ascending=False, kind="stable")
 
     def performance(self, equity: "pd.Series[float]", rate: float = 0.0) -> dict[str, float]:
         times = pd.DatetimeIndex(equity.index)
-        return metrics.performance(times, equity.to_numpy(float), self.starting_cash, rate)
+        return metrics.performance(times, equity.to_numpy(), self.starting_cash, rate)
 
     def _equity(self, table: str) -> "pd.Series[float]":
         return self.result.table(table).set_index("time")["equity"]
 
 
-def summed(batches: Iterable[pa.Table], by: Sequence[str], column: str) -> "pd.Series[float]":
+def _as_price_move(attribution: pa.Table, contracts: pa.Array) -> pa.Table:
+    source = attribution["source"]
+    is_chain = pc.and_(pc.equal(source, "delta"), pc.is_in(attribution["symbol"], contracts))
+    renamed = pc.if_else(is_chain, "price_move", source)
+    return attribution.drop_columns("source").append_column("source", renamed)
+
+
+def _summed(batches: Iterable[pa.Table], by: Sequence[str], column: str) -> "pd.Series[float]":
     """The sum of a column for each value of `by`, null included, in order."""
 
     def group(table: pa.Table) -> pa.Table:

@@ -1,13 +1,13 @@
 """Performance measures of a series of marks. A measure that has no meaning is NaN."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 
 DAYS_PER_YEAR = 365.25
 _CUSTOMARY_DAYS_MARKED = (365, 252, 52, 12, 4, 1)

@@ -40,20 +40,26 @@ class Overview:
         title = "Positions held" if name == "strategy" else wording.words(name)
         return title if kind == "backtest" else f"{title}: {kind}"
 
+    @property
+    def period(self) -> str:
+        if not self._analysis.has("equity"):
+            return ""
+        times = self._analysis.equity.index
+        return f"{times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}"
+
     @cached_property
     def facts(self) -> dict[str, str]:
         """What was run."""
         analysis, facts = self._analysis, {}
         if analysis.has("equity"):
-            times = analysis.equity.index
-            first, last = f"{times[0]:%Y-%m-%d}", f"{times[-1]:%Y-%m-%d}"
-            facts["Period"] = f"{first} to {last}, {wording.counted(len(times), 'mark')}"
+            facts["Period"] = f"{self.period}, {wording.counted(len(analysis.equity), 'mark')}"
             facts["Starting cash"] = f"{wording.money(analysis.starting_cash)} {analysis.currency}"
         instruments = analysis.settings.get("instruments") or ()
         facts["Instruments"] = _listed([str(each.get("symbol")) for each in instruments])
-        keys = wording.flattened({**self._strategy, "type": None})
-        facts["Strategy"] = _listed([f"{key} = {wording.setting(keys[key])}" for key in keys], 10)
         facts["Orders fill"] = _FILL_CONVENTIONS.get(str(self._fill), "")
+        keys = wording.flattened({**self._strategy, "type": None})
+        shown = [f"{key.removesuffix('.type')}={wording.setting(keys[key])}" for key in keys]
+        facts["Strategy"] = _listed(shown, 12)
         return {label: fact for label, fact in facts.items() if fact}
 
     @cached_property

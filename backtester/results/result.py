@@ -1,11 +1,11 @@
 """A run's results, from memory or from a folder."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import pandas as pd
 import pyarrow as pa
@@ -13,7 +13,9 @@ import pyarrow.parquet as pq
 
 from backtester.errors import InputError, suggestion
 from backtester.results.analysis import Analysis
+from backtester.results.comparison import Results
 from backtester.results.folder import FolderWriter, read_manifest
+from backtester.results.round_trips import round_trips
 from backtester.results.schemas import RECORDS_FOLDER
 from backtester.results.summary import summarise
 
@@ -56,6 +58,8 @@ class Result:
     @property
     def pnl(self) -> float:
         """The last equity less the starting cash, in the run's currency."""
+        if (kind := self.manifest.get("kind")) in ("simulation", "sweep"):
+            raise InputError(f"a {kind} has no single P&L: see its summary() and its tables")
         equity = self._arrow("equity")["equity"]
         return float(equity[-1].as_py() - self.manifest["starting_cash"]) if len(equity) else 0.0
 
@@ -65,6 +69,11 @@ class Result:
         prefix = f"{RECORDS_FOLDER}/"
         names = [name for name in self.manifest["tables"] if name.startswith(prefix)]
         return {name.removeprefix(prefix): self.table(name) for name in names}
+
+    @cached_property
+    def round_trips(self) -> pd.DataFrame:
+        """The fills gathered into trips from flat to flat, one symbol at a time."""
+        return round_trips(self.table("fills"))
 
     def table(self, name: str) -> pd.DataFrame:
         """Any table that the manifest lists, such as "unhedged"."""
@@ -90,6 +99,18 @@ class Result:
             raise InputError(f"risk_free_rate is {risk_free_rate}: write a decimal, such as 0.03")
         return summarise(Analysis(self), risk_free_rate)
 
+    def plot(self, chart: str | None = None) -> Any:
+        """One of the report's charts, by its title, as a plotly figure. By default, the first."""
+        from backtester.results.report.page import plot
+
+        return plot(self, chart)
+
+    def export(self, path: str | os.PathLike[str], *, tables: Sequence[str] | None = None) -> None:
+        """Write an .xlsx workbook, a folder of CSV files, or one table's .csv file."""
+        from backtester.results.export import export
+
+        export(self, Path(path).expanduser(), [tables] if isinstance(tables, str) else tables)
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables, run.json and report.html. An earlier result there is replaced whole."""
         if not self.manifest["finished"]:
@@ -98,6 +119,14 @@ class Result:
             for name in self.manifest["tables"]:
                 writer.store.write(name, self._read(name))
             writer.finish(render_folder)
+
+    def __repr__(self) -> str:
+        return f"<Result with tables {', '.join(self.manifest['tables'])}>"
+
+    def _repr_html_(self) -> str:
+        from backtester.results.report.page import render_first_screen
+
+        return render_first_screen(self)
 
     def _arrow(self, name: str) -> pa.Table:
         self._check_name(name)
@@ -110,15 +139,28 @@ class Result:
             )
 
 
-def load(folder: str | os.PathLike[str], *, unfinished: bool = False) -> Result:
-    """Open a result folder. One whose run did not finish is refused, unless `unfinished` is set."""
+@overload
+def load(folder: str | os.PathLike[str], *, unfinished: bool = False) -> Result: ...  # type: ignore[overload-overlap]
+@overload
+def load(folder: Iterable[str | os.PathLike[str]], *, unfinished: bool = False) -> Results: ...
+def load(folder: Any, *, unfinished: bool = False) -> Result | Results:
+    """Open a result folder, or a list of them. A table is read when it is first asked for.
+
+    A folder whose run did not finish is refused, unless `unfinished` is set.
+    """
+    if isinstance(folder, str | os.PathLike):
+        return _open(folder, unfinished=unfinished)
+    return Results(folder, partial(_open, unfinished=unfinished))
+
+
+def _open(folder: str | os.PathLike[str], *, unfinished: bool) -> Result:
     path = Path(folder).expanduser().resolve()
     manifest = read_manifest(path)
     if not manifest["finished"] and not unfinished:
         cause = manifest.get("error", "it was stopped, or is still running")
         raise InputError(
             f"the run in {folder} did not finish: {cause}. "
-            "load(folder, unfinished=True) opens what there is."
+            "To open what there is, use load(folder, unfinished=True) or report --unfinished."
         )
     identities = {name: _identity(path, name, rows) for name, rows in manifest["tables"].items()}
 

@@ -1,7 +1,7 @@
 """A result's headline figures: their values, labels and units."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -91,17 +91,30 @@ def lines(summary: "pd.Series[float]", currency: str) -> dict[str, Line]:
     return {str(name): line(str(name), value, currency) for name, value in known.items()}
 
 
+def side_by_side(values: pd.DataFrame, currencies: Mapping[str, str]) -> pd.DataFrame:
+    """Columns of measures as text, between their labels and their units."""
+    currency = (
+        "own currency" if len(set(currencies.values())) > 1 else next(iter(currencies.values()))
+    )
+    rows = []
+    for name, row in values.dropna(how="all").iterrows():
+        shown = [line(str(name), value, currency) for value in row]
+        rows.append([shown[0].label, *(each.value for each in shown), shown[0].unit])
+    return pd.DataFrame(rows, columns=["", *values.columns, " "])
+
+
 def _backtest(analysis: Analysis, risk_free_rate: float) -> dict[str, float]:
     measures = analysis.performance(analysis.equity, risk_free_rate)
-    measures.update(_trading(analysis, in_percent=math.isfinite(measures["total_return"])))
-    if analysis.chain_contracts:
+    measures.update(trading(analysis))
+    if analysis.has_rolls:
         measures.update({name: analysis.sources[name] for name in ("roll_yield", "price_move")})
     if analysis.has("unhedged"):
-        measures.update(_hedging(analysis))
+        measures.update(hedging(analysis))
     return measures
 
 
-def _trading(analysis: Analysis, in_percent: bool) -> dict[str, float]:
+def trading(analysis: Analysis) -> dict[str, float]:
+    in_percent = metrics.can_use_percent(analysis.equity.to_numpy(), analysis.starting_cash)
     fills, pnl = analysis.fills, analysis.round_trips["pnl"]
     ordered = fills[fills["order"].notna()]
     traded_value = ordered["value"].sum()
@@ -119,7 +132,7 @@ def _trading(analysis: Analysis, in_percent: bool) -> dict[str, float]:
     }
 
 
-def _hedging(analysis: Analysis) -> dict[str, float]:
+def hedging(analysis: Analysis) -> dict[str, float]:
     """Over the marks that the two books share."""
     both = pd.concat([analysis.equity, analysis.unhedged], axis=1, join="inner").to_numpy()
     hedged, unhedged = np.diff(both[1:], axis=0, prepend=analysis.starting_cash).T

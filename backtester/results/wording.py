@@ -7,6 +7,8 @@ from datetime import datetime
 from typing import Any
 
 NOTHING = "n/a"
+# Types that are no choice of the user's, like the "spread" of a spread.
+_MERE_TABLES = ("costs", "market_inputs", "option_choice", "roll_rule", "sale", "source")
 
 
 def number(value: float) -> str:
@@ -14,6 +16,10 @@ def number(value: float) -> str:
     if not math.isfinite(value):
         return NOTHING
     return f"{value:,.0f}" if abs(value) >= 10_000 else f"{round(value, 10) + 0.0:,.5g}"
+
+
+def whole(value: float) -> str:
+    return f"{round(value):,}" if math.isfinite(value) else NOTHING
 
 
 def exact(value: float) -> str:
@@ -53,13 +59,26 @@ def printable(text: str) -> str:
 def flattened(value: Any, key: str = "") -> dict[str, Any]:
     """Nested settings under dotted keys, such as "execution.commission.per_unit"."""
     if isinstance(value, list) and any(isinstance(item, Mapping | list) for item in value):
-        value = dict(enumerate(value, 1))
+        value = _by_symbol(value) or {str(place): item for place, item in enumerate(value, 1)}
     if not isinstance(value, Mapping):
         return {} if value is None or value == [] else {key: value}
     flat: dict[str, Any] = {}
     for name, item in value.items():
-        flat.update(flattened(item, f"{key}.{name}" if key else str(name)))
+        if not (name == "type" and item in (key.rpartition(".")[2], *_MERE_TABLES)):
+            flat.update(flattened(item, f"{key}.{name}" if key else str(name)))
     return flat
+
+
+def settings_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """The strategy, its settings and the versions that ran it, from run.json."""
+    settings = {
+        **flattened(manifest.get("strategy"), "strategy"),
+        **flattened(manifest.get("settings") or {}),
+        **{key: manifest.get(key) for key in ("kind", "package_version", "format_version")},
+    }
+    # These may run to thousands, and must not push the rest off a page.
+    bulky = ("instruments.", "positions.")
+    return dict(sorted(settings.items(), key=lambda pair: pair[0].startswith(bulky)))
 
 
 def setting(value: Any) -> str:
@@ -68,3 +87,11 @@ def setting(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return exact(value) if isinstance(value, float) else str(value)
+
+
+def _by_symbol(items: list[Any]) -> dict[str, Any]:
+    """So that the same instrument has the same key in two runs, wherever it is listed."""
+    named = {each.get("symbol"): each for each in items if isinstance(each, Mapping)}
+    if len(named) < len(items) or None in named:
+        return {}
+    return {str(symbol): each for symbol, each in named.items()}

@@ -1,12 +1,5 @@
-"""The report: one offline HTML page."""
+"""The report: one HTML page that needs no network. Its sections are the modules of `sections`."""
 
-from html import escape
+from backtester.results.report.page import render_report
 
-from backtester.results.result import Result
-
-
-def render_report(result: Result) -> str:
-    """The whole page as text."""
-    title = escape(f"P&L {result.pnl:,.2f} {result.manifest['currency']}")
-    table = result.equity.tail(20).to_html(index=False)
-    return f'<!doctype html><meta charset="utf-8"><title>{title}</title><h1>{title}</h1>{table}'
+__all__ = ["render_report"]

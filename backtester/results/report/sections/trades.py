@@ -1,0 +1,74 @@
+"""Fills, their costs, round trips and the fate of orders."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from backtester.results import summary, wording
+from backtester.results.analysis import Analysis
+from backtester.results.report.blocks import Block, Table, section
+from backtester.results.report.charts import GAIN, LOSS, Histogram, Line, Lines
+
+
+@section("Trades", order=80, needs={"fills": ()})
+def trades(analysis: Analysis) -> Iterator[Block]:
+    fills, currency = analysis.fills, analysis.currency
+    if len(ordered := fills[fills["order"].notna()]):
+        yield _prices(ordered)
+    if fills["fees"].any() or fills["spread"].any():
+        paid = fills.groupby("time")[["fees", "spread"]].sum().cumsum()
+        costs = [Line("Fees", paid["fees"]), Line("Spread and slippage", paid["spread"])]
+        yield Lines("Costs paid", currency, costs)
+    if len(analysis.round_trips) > 1:
+        yield Histogram(
+            "Round trips",
+            "Round trips",
+            analysis.round_trips["pnl"],
+            across=f"P&L after costs, {currency}",
+            note="From flat to flat in one instrument. A hedge and what it hedges count apart.",
+        )
+    if analysis.has("equity"):
+        values = pd.DataFrame({"Value": summary.trading(analysis)})
+        yield Table("Trading", summary.side_by_side(values, {"Value": currency}), right=["Value"])
+    yield _costs(analysis)
+    yield _latest(fills)
+
+
+@section("Trades", order=81, needs={"orders": ()})
+def orders(analysis: Analysis) -> Iterator[Block]:
+    table = analysis.result.orders
+    if len(short := table[table["status"] != "filled"].fillna({"reason": ""})):
+        counts = short.groupby(["status", "reason"]).size().sort_values(ascending=False)
+        frame = counts.reset_index(name="orders").rename(columns=wording.words)
+        yield Table("Orders that did not fill whole", frame, wide=True, most_rows=8)
+
+
+def _prices(fills: pd.DataFrame) -> Lines:
+    symbol = str(fills.groupby("symbol").size().idxmax())
+    own = fills[fills["symbol"] == symbol].set_index("time")
+    lines = [
+        Line("Bought", own.loc[own["quantity"] > 0, "price"], "buys", GAIN),
+        Line("Sold", own.loc[own["quantity"] < 0, "price"], "sells", LOSS),
+    ]
+    note = "The instrument with the most fills." if len(own) < len(fills) else ""
+    unit = f"Price, {own['currency'].iloc[0]}"
+    return Lines(f"Fills in {symbol}", unit, lines, note=note, wide=True)
+
+
+def _costs(analysis: Analysis) -> Table:
+    by_symbol = analysis.fills.groupby("symbol")[["value", "fees", "spread"]].sum()
+    frame = by_symbol.sort_values("value", ascending=False, kind="stable").reset_index()
+    frame.columns = ["Instrument", "Value dealt", "Fees", "Spread and slippage"]
+    return Table(f"Costs by instrument, {analysis.currency}", frame, most_rows=7)
+
+
+def _latest(fills: pd.DataFrame) -> Table:
+    columns = ["time", "symbol", "quantity", "price", "fee", "currency", "reason", "price_source"]
+    return Table(
+        "Latest fills",
+        fills[columns][::-1].rename(columns=wording.words),
+        formats={"Quantity": wording.exact, "Price": wording.exact},
+        note="fills.parquet has them all.",
+        wide=True,
+        most_rows=12,
+    )

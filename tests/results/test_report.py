@@ -1,0 +1,177 @@
+import json
+import re
+from html import unescape
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from typer.testing import CliRunner
+
+from backtester import InputError, load
+from backtester.cli import app
+from backtester.results.report import render_report
+from backtester.results.report.thinning import thinned
+from tests.results.browser import check_is_drawn, opened
+from tests.results.making import of_tables, traded, with_tables
+
+PRICES = [100, 103, 99, 104, 101]
+MARKUP = "</script><b>[red]x"
+
+
+def sections(page):
+    return [unescape(each) for each in re.findall(r'<section id="[^"]*">\s*<h2>(.*?)</h2>', page)]
+
+
+def figures(page):
+    return json.loads(re.search(r'id="figures">(.*?)</script>', page)[1])
+
+
+def drawn(result, title):
+    return {trace.name: list(trace.y) for trace in result.plot(title).data}
+
+
+def with_markup():
+    def also(context, bar):
+        context.notify(MARKUP, MARKUP, f"{MARKUP} \x1b[2J {bar.close}")
+        context.record("own", **{MARKUP: bar.close, "label": MARKUP})
+
+    return traded(PRICES, [10, -20, 10, 5], symbol=MARKUP, also=also)
+
+
+def test_a_section_appears_only_with_its_table():
+    assert sections(render_report(traded(PRICES, []))) == ["Performance", "The run"]
+    result = traded(PRICES, [10])
+    margin = result.equity[["time", "equity"]].assign(initial=500.0, maintenance=400.0)
+    page = render_report(with_tables(result, margin=margin))
+    assert sections(page) == [
+        "Performance",
+        "Attribution",
+        "Exposure",
+        "Margin",
+        "Trades",
+        "The run",
+    ]
+
+
+def test_charts_show_the_run():
+    result = traded(PRICES, [10, 0, -10], cash=1000)
+    result = with_tables(result, unhedged=traded(PRICES, [20], cash=1000).equity)
+    assert drawn(result, None) == {
+        "This run": [1000, 1030, 990, 990, 990],
+        "Unhedged": [1000, 1060, 980, 1080, 1020],
+    }
+    assert min(drawn(result, "Drawdown")["This run"]) == pytest.approx(-100 * 40 / 1030)
+    assert drawn(result, "Delta on XYZ") == {"XYZ": [1000, 1030, 0, 0, 0]}
+    assert drawn(result, "P&L by source") == {"Delta": [0, 30, -10, -10, -10]}
+    with pytest.raises(InputError, match="Did you mean 'Drawdown'"):
+        result.plot("drawdwn")
+
+
+def test_a_book_that_starts_from_zero_has_no_percentages():
+    result = traded(PRICES, [10], cash=0)
+    assert result.plot("Drawdown").layout.yaxis.title.text == "USD from the peak"
+    assert not re.search(r">[^<]*\d%<", result._repr_html_())
+
+
+def test_any_record_is_drawn_even_under_a_name_that_has_a_section():
+    def also(context, bar):
+        for side, sign in (("up", 1), ("down", -1)):
+            context.record("rolls", side=side, level=sign * bar.close)
+
+    lines = drawn(traded(PRICES, [], also=also), "Rolls: level")
+    assert lines == {"up": PRICES, "down": [-each for each in PRICES]}
+
+
+def test_the_first_screen_says_what_to_distrust():
+    screen = traded([100, 90, 80], [10], cash=150)._repr_html_()
+    topics = re.findall(r"<strong>(.*?)\.</strong>", screen)
+    assert topics == ["Same-close fills", "No costs", "Capital lost", "No rate"]
+    assert "<script" not in screen
+
+
+@pytest.mark.parametrize("prices", [[100], [100, 100], [1e-9, 2e-9, 1e-9], [1e12, 1e12, 1e12]])
+def test_degenerate_runs_have_a_report(prices):
+    assert figures(render_report(traded(prices, [1, -1, 1])))
+
+
+@pytest.mark.parametrize(("kind", "table"), [("simulation", "paths"), ("sweep", "sweep")])
+def test_results_without_equity_have_a_report(kind, table, tmp_path):
+    frame = pd.DataFrame({"path": range(3), "pnl": [1.0, -7.25, 2.0]})
+    of_tables({table: frame}, kind).save(tmp_path / "out")
+    assert "-7.25" in (tmp_path / "out/report.html").read_text("utf-8").split("<section")[0]
+    assert "-7.25" in CliRunner().invoke(app, ["report", str(tmp_path / "out")]).stdout
+
+
+@given(st.lists(st.floats(-1e6, 1e6) | st.just(np.nan), min_size=1), st.integers(4, 12))
+def test_thinning_keeps_the_ends_and_the_extremes(values, most):
+    series = pd.Series(values)
+    kept = thinned(series, most)
+    assert len(kept) <= most
+    assert kept.index.is_monotonic_increasing
+    assert kept.index[[0, -1]].tolist() == [0, len(values) - 1]
+    np.testing.assert_equal([kept.min(), kept.max()], [series.min(), series.max()])
+
+
+@pytest.mark.slow
+def test_a_million_marks_make_a_page_under_10_mb_that_keeps_the_extremes():
+    random = np.random.default_rng(0)
+    time = pd.date_range("2020", periods=1_000_000, freq="min", tz="UTC", unit="us")
+
+    def noise(*columns):
+        return pd.DataFrame(
+            {"time": time, **{each: random.normal(size=len(time)) for each in columns}}
+        )
+
+    equity = noise("equity")
+    equity.loc[[123_457, 876_543], "equity"] = -77.0, 99.0
+    greeks = noise("delta", "gamma", "vega", "theta", "rho")
+    sources = [
+        noise("amount").assign(source=each, symbol="X") for each in ("delta", "theta", "vega")
+    ]
+    result = with_tables(
+        traded(PRICES, [10], cash=0),
+        equity=equity,
+        unhedged=noise("equity"),
+        risk=greeks.assign(underlying="X", underlying_price=100.0, exchange_rate=1.0),
+        attribution=pd.concat(sources),
+        **{f"records__own{number}": noise(*"abcdefgh") for number in range(4)},
+    )
+    page = render_report(result)
+    assert len(page.encode()) < 10_000_000
+    curve, fall = (figure["data"][-1]["y"] for figure in figures(page)[:2])
+    assert (min(curve), max(curve)) == (-77, 99)
+    assert min(fall) == pytest.approx((equity["equity"] - equity["equity"].cummax()).min())
+
+
+def test_markup_stays_text_in_the_terminal_and_the_page(tmp_path):
+    with_markup().save(tmp_path / "out")
+    output = CliRunner().invoke(app, ["report", str(tmp_path / "out")], color=True).stdout
+    assert f"Risk on {MARKUP} at the end" in output
+    assert "\x1b[2J" not in output
+    assert MARKUP not in (tmp_path / "out/report.html").read_text("utf-8")
+    assert "<b>" not in load(tmp_path / "out")._repr_html_()
+
+
+@pytest.mark.slow
+def test_markup_stays_text_in_the_browser(tmp_path):
+    with_markup().save(tmp_path / "out")
+    with opened(tmp_path / "out/report.html") as page:
+        check_is_drawn(page)
+        assert page.locator("main b").count() == 0
+        assert MARKUP in page.locator(".facts").inner_text()
+        assert f"{MARKUP}, as recorded" in page.locator(".ytitle").all_text_contents()
+
+
+@pytest.mark.slow
+def test_the_demo_fits_a_screen_zooms_together_and_prints(tmp_path):
+    assert CliRunner().invoke(app, ["demo", "--out", str(tmp_path / "out")]).exit_code == 0
+    with opened(tmp_path / "out/report.html") as page:
+        check_is_drawn(page)
+        first_screen = page.locator(".backtest").bounding_box()
+        assert first_screen["y"] + first_screen["height"] <= 768
+        page.evaluate("Plotly.relayout(charts[0], {'xaxis.range': ['2018-01-01', '2018-03-01']})")
+        assert page.evaluate("charts[1].layout.xaxis.range") == ["2018-01-01", "2018-03-01"]
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert page.locator(".chart svg").first.get_attribute("width") == "1000"
