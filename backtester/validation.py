@@ -61,6 +61,9 @@ Moment = Annotated[date | datetime, PlainValidator(_moment)]
 def _refuse_unknown_keys(cls: type, given: Any) -> Any:
     keys = given if isinstance(given, dict) else getattr(given, "kwargs", None) or ()
     known = {field.name for field in dataclasses.fields(cls)}
+    if isinstance(given, dict) and "type" not in known and given.get("type") == type_name(cls):
+        # Settings that were written out name their type, whether or not there is a choice of it.
+        given = keys = {key: value for key, value in given.items() if key != "type"}
     for key in keys:
         if key not in known:
             raise ValueError(f"unknown key {key!r}. {suggestion(str(key), known)}")

@@ -18,6 +18,7 @@ from backtester.execution.margin_calls import MarginDesk
 from backtester.market.catalog import Catalog
 from backtester.market.continuous import ContinuousSeries
 from backtester.market.crosses import cross_routes, with_crosses
+from backtester.market.forgetting import forget_expired
 from backtester.market.market import Market
 from backtester.portfolio.book import Book
 from backtester.portfolio.corporate_actions import CorporateActions
@@ -29,6 +30,8 @@ from backtester.results.stores import Store
 
 Observations = tuple[Instant, Sequence[Bar], Sequence[Any]]
 """An instant with its bars and its other events."""
+
+_TIDY_EVERY = 30 * MICROSECONDS_PER_DAY
 
 
 class Engine:
@@ -73,10 +76,10 @@ class Engine:
         self.opening = Opening(settings, self.market)
         self.starting_cash: float | None = None
         """In the run's currency; None until the first instant."""
-        self._period_end: Instant = NEVER
-        self._last_data: Instant = -NEVER
-        self._last_mark: Instant = -NEVER
-        self._entries_at_last_mark = 0
+        self.period_end: Instant = NEVER
+        self.last_data: Instant = -NEVER
+        self.last_mark: Instant = -NEVER
+        self.entries_at_last_mark = 0
 
     def advance(self, observations: Iterable[Observations]) -> None:
         instants = iter(
@@ -109,7 +112,7 @@ class Engine:
         for instant, bars, others in instants:
             if instant > self.settings.end_instant:
                 return
-            self.clock.now = self._last_data = instant
+            self.clock.now = self.last_data = instant
             self.market.indices.change_members()
             self.actions.apply(others)
             for bar in bars:
@@ -142,7 +145,7 @@ class Engine:
         self.dispatcher.call(self.strategy.on_start)
         self._run_strategy(bars, others, ())
         self._settle()
-        self._period_end = self.clock.now
+        self.period_end = self.clock.now
 
     def _with_alarms(self, instants: Iterator[Observations]) -> Iterator[Observations]:
         """Put in the instants at which only an alarm rings, and close each period as it is left."""
@@ -151,13 +154,13 @@ class Engine:
             instant = observations[0]
             if instant > end:
                 return
-            while instant > self._period_end or instant > clock.next_alarm:
+            while instant > self.period_end or instant > clock.next_alarm:
                 upcoming = min(instant, clock.next_alarm)
-                if upcoming > self._period_end:
+                if upcoming > self.period_end:
                     self._close_period(upcoming)
                 else:
                     yield upcoming, (), ()
-            self._last_data = instant
+            self.last_data = instant
             yield observations
 
     def _replay(self, instants: Iterator[Observations]) -> None:  # noqa: C901
@@ -233,19 +236,23 @@ class Engine:
             self.lifecycles.end_day()
             self._settle()
         # A day on which only a timer rang is no trading day, and gets no mark.
-        if (
-            self._last_data > self._last_mark
-            or self.book.ledger.entries > self._entries_at_last_mark
-        ):
+        if self.last_data > self.last_mark or self.book.ledger.entries > self.entries_at_last_mark:
             self._mark()
+        if upcoming // _TIDY_EVERY > now // _TIDY_EVERY:
+            in_use = {
+                *self.book.positions,
+                *self.broker.ordered_symbols(),
+                *self.lifecycles.followed,
+            }
+            forget_expired(self.market, self.settings.history_bars, in_use)
         upcoming = min(upcoming, self.clock.next_alarm)
-        self._period_end = upcoming
+        self.period_end = upcoming
         if daily:
-            self._period_end += MICROSECONDS_PER_DAY - 1 - upcoming % MICROSECONDS_PER_DAY
+            self.period_end += MICROSECONDS_PER_DAY - 1 - upcoming % MICROSECONDS_PER_DAY
 
     def _mark(self) -> None:
         if self.margin:
             self.recorder.add("margin", self.margin.review(self._settle))
         self.accruals.book_accrued()
         self.recorder.mark(self.marker.mark())
-        self._last_mark, self._entries_at_last_mark = self.clock.now, self.book.ledger.entries
+        self.last_mark, self.entries_at_last_mark = self.clock.now, self.book.ledger.entries

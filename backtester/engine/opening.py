@@ -22,7 +22,7 @@ class Opening:
         self._market = market
         self.warm_up_left = settings.warm_up
         self.first_day: int | None = None
-        self._missing: str | None = None
+        self.missing: str | None = None
         self._inputs: set[str] | None = None
 
     def is_ready(self, instant: Instant, bars: Sequence[Bar], others: Sequence[object]) -> bool:
@@ -36,13 +36,13 @@ class Opening:
             self.first_day = day
         if day > self.first_day:
             raise self._no_price()
-        self._missing = self._awaited(day)
-        return self._missing is None
+        self.missing = self._awaited(day)
+        return self.missing is None
 
     def _no_price(self) -> InputError:
         day = to_datetime((self.first_day or 0) * MICROSECONDS_PER_DAY)
         return MissingDataError(
-            f"positions cannot open: {self._missing} has no price on {day:%Y-%m-%d}, the run's first day. "
+            f"positions cannot open: {self.missing} has no price on {day:%Y-%m-%d}, the run's first day. "
             "Set start to a day on which it has."
         )
 

@@ -21,12 +21,12 @@ class Clock:
     Alarms of one instant and phase ring in the order of their names.
     """
 
-    __slots__ = ("_alarms", "_time", "_time_instant", "next_alarm", "now")
+    __slots__ = ("_time", "_time_instant", "alarms", "next_alarm", "now")
 
     def __init__(self) -> None:
         self.now: Instant = -NEVER
         self.next_alarm: Instant = NEVER
-        self._alarms: list[tuple[Instant, Phase, str]] = []
+        self.alarms: list[tuple[Instant, Phase, str]] = []
         self._time_instant: Instant = 0
         self._time = to_datetime(0)
 
@@ -37,18 +37,18 @@ class Clock:
         return self._time
 
     def set_alarm(self, instant: Instant, phase: Phase, name: str) -> None:
-        heapq.heappush(self._alarms, (instant, phase, name))
-        self.next_alarm = self._alarms[0][0]
+        heapq.heappush(self.alarms, (instant, phase, name))
+        self.next_alarm = self.alarms[0][0]
 
     def cancel_alarm(self, phase: Phase, name: str) -> None:
-        self._alarms = sorted(alarm for alarm in self._alarms if alarm[1:] != (phase, name))
-        self.next_alarm = self._alarms[0][0] if self._alarms else NEVER
+        self.alarms = sorted(alarm for alarm in self.alarms if alarm[1:] != (phase, name))
+        self.next_alarm = self.alarms[0][0] if self.alarms else NEVER
 
     def ring(self) -> dict[Phase, list[str]]:
         """Take the alarms that are due now."""
         due: dict[Phase, list[str]] = {phase: [] for phase in Phase}
-        while self._alarms and self._alarms[0][0] <= self.now:
-            _, phase, name = heapq.heappop(self._alarms)
+        while self.alarms and self.alarms[0][0] <= self.now:
+            _, phase, name = heapq.heappop(self.alarms)
             due[phase].append(name)
-        self.next_alarm = self._alarms[0][0] if self._alarms else NEVER
+        self.next_alarm = self.alarms[0][0] if self.alarms else NEVER
         return due

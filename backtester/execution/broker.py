@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 
-from backtester.dates import format_instant, to_datetime
+from backtester.dates import NEVER, Instant, format_instant, to_datetime
 from backtester.errors import InputError
 from backtester.events import Adjustment, OrderClosed
 from backtester.execution.costs import Costs, Execution
@@ -29,9 +29,8 @@ class Broker:
         self._market = book.market
         self._execution = execution
         self._costs: dict[str, Costs] = {}
-        self._orders_placed = 0
-        self._volume: dict[str, float] = {}
-        self._volume_instant: int | None = None
+        self.orders_placed = 0
+        self.volume_taken: tuple[Instant, dict[str, float]] = -NEVER, {}
         self.checks: list[Check] = []
         self.working: dict[int, Order] = {}
         book.bus.subscribe(Adjustment, self._adjust)
@@ -66,7 +65,7 @@ class Broker:
         gap = add_quantities(target, -self.expected_quantity(symbol))
         for order in reversed(list(self.working.values())):
             # Trading both ways at the same price would only pay the costs twice.
-            opposed = order.contract is contract and order.quantity * gap < 0
+            opposed = order.contract.symbol == symbol and order.quantity * gap < 0
             if opposed and order.package is None and order.kind == "market":
                 gap = add_quantities(gap, order.remaining)
                 self._close(order, "cancelled", "replaced by a new target")
@@ -161,8 +160,8 @@ class Broker:
         return abs(deal.quantity * price * contract.multiplier)
 
     def _add(self, contract: Contract, quantity: float) -> Order:
-        self._orders_placed += 1
-        order = Order(self._orders_placed, contract, quantity, quantity, self._market.now)
+        self.orders_placed += 1
+        order = Order(self.orders_placed, contract, quantity, quantity, self._market.now)
         self.working[order.number] = order
         return order
 
@@ -225,14 +224,14 @@ class Broker:
             return order.remaining
         if costs.volume_share is None:
             return order.remaining
-        room = costs.volume_share * offer.volume - self._volume_taken().get(contract.symbol, 0.0)
+        room = costs.volume_share * offer.volume - self._taken_now().get(contract.symbol, 0.0)
         room = contract.round_to_lot(max(room, 0.0), toward_zero=True)
         return order.side * min(abs(order.remaining), room)
 
-    def _volume_taken(self) -> dict[str, float]:
-        if self._volume_instant != self._market.now:
-            self._volume_instant, self._volume = self._market.now, {}
-        return self._volume
+    def _taken_now(self) -> dict[str, float]:
+        if self.volume_taken[0] != self._market.now:
+            self.volume_taken = self._market.now, {}
+        return self.volume_taken[1]
 
     def _book_deals(self, deals: list[Deal]) -> bool:
         if reason := self._objection(deals):
@@ -247,7 +246,7 @@ class Broker:
             order.value_traded += self._value_traded(deal)
             order.fee_paid += commission
             if self.costs_of(contract).volume_share is not None:
-                taken = self._volume_taken()
+                taken = self._taken_now()
                 taken[contract.symbol] = taken.get(contract.symbol, 0.0) + abs(quantity)
             self._book.trade(
                 contract,

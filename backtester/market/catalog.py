@@ -46,6 +46,7 @@ class Catalog:
         }
         for instrument in declared:
             self.add(instrument)
+        self.declared = dict(self.contracts)
 
     def add(self, instrument: Instrument) -> Instrument:
         """Take in an instrument, and return it with its defaults and bare dates filled in."""
@@ -69,6 +70,12 @@ class Catalog:
             listed = self._futures_by_chain.setdefault(settled.chain_symbol, [])
             bisect.insort(listed, (to_instant(settled.expiry), symbol))
         return settled
+
+    def replace(self, contract: Contract) -> None:
+        """Take in a contract whose terms are settled, in place of any of that name."""
+        if isinstance(contract, Future) and contract.symbol not in self.contracts:
+            self.add(contract)
+        self.contracts[contract.symbol] = contract
 
     def find(self, symbol: str) -> Contract | None:
         """The contract of that name. Options of a chain are made when first named."""

@@ -46,20 +46,20 @@ class ContinuousFutures:
 
     def __init__(self, market: Market, chain: str, rule: RollRule, length: int) -> None:
         self._market = market
-        self._chain = chain
-        self._rule = rule
+        self.chain = chain
+        self.rule = rule
         self._calendar = market.catalog.calendars[market.catalog.futures[chain].calendar]
-        self._seen: Instant = -NEVER
-        self._symbol: str | None = None
+        self.seen: Instant = -NEVER
+        self.symbol: str | None = None
         # Each point is the followed contract's price, that of the one left, and their instant.
-        self._points: deque[tuple[float, float, Instant]] = deque(maxlen=length)
+        self.points: deque[tuple[float, float, Instant]] = deque(maxlen=length)
         self._roll_days: dict[str, date] = {}
 
     @property
     def contract(self) -> Future | None:
         """The contract followed now, or None before the chain has a price."""
         self._catch_up()
-        return None if self._symbol is None else self._future(self._symbol)
+        return None if self.symbol is None else self._future(self.symbol)
 
     def prices(self, count: int, adjustment: Adjustment = "difference") -> Array:
         """Up to `count` prices, oldest first, ending at the present contract's real price.
@@ -75,7 +75,7 @@ class ContinuousFutures:
             rolled = (new != old)[1:]
             if (np.minimum(new, old)[1:][rolled] <= 0).any():
                 raise InputError(
-                    f"{self._chain} rolled at a price of zero or less, so it has no ratio-adjusted "
+                    f"{self.chain} rolled at a price of zero or less, so it has no ratio-adjusted "
                     "series: use adjustment='difference'"
                 )
             ratios = np.divide(new[1:], old[1:], out=np.ones(len(rolled)), where=rolled)
@@ -87,46 +87,46 @@ class ContinuousFutures:
         return self._column(count, 2)
 
     def _column(self, count: int, place: int) -> Array:
-        check_window(count, self._points.maxlen or 0)
+        check_window(count, self.points.maxlen or 0)
         self._catch_up()
-        newest_first = [point[place] for point in islice(reversed(self._points), count)]
+        newest_first = [point[place] for point in islice(reversed(self.points), count)]
         return np.array(newest_first[::-1], dtype=float)
 
     def _catch_up(self) -> None:
-        if self._seen == self._market.now:
+        if self.seen == self._market.now:
             return
-        for future in self._market.catalog.futures_of(self._chain, expiring_from=self._seen):
+        for future in self._market.catalog.futures_of(self.chain, expiring_from=self.seen):
             window = self._market.bars.get(future.symbol)
-            if window and len(window) == window.maxlen and window[0].instant > self._seen:
+            if window and len(window) == window.maxlen and window[0].instant > self.seen:
                 # Bars have left the window unseen: start again where every contract is whole.
-                self._seen, self._symbol = window[0].instant - 1, None
-                self._points.clear()
-        for instant, bars in _bars_by_instant(self._market, self._chain, self._seen).items():
+                self.seen, self.symbol = window[0].instant - 1, None
+                self.points.clear()
+        for instant, bars in _bars_by_instant(self._market, self.chain, self.seen).items():
             self._take(instant, bars)
-        self._seen = self._market.now
+        self.seen = self._market.now
 
     def _take(self, instant: Instant, bars: Mapping[str, Bar]) -> None:
         day = self._calendar.day_of(instant)
-        if self._symbol is None:
-            self._symbol = self._first_choice(day, bars)
-            if self._symbol is None:
+        if self.symbol is None:
+            self.symbol = self._first_choice(day, bars)
+            if self.symbol is None:
                 return
-        held = self._future(self._symbol)
+        held = self._future(self.symbol)
         following = self._following(held, instant)
         held_bar = bars.get(held.symbol)
         next_bar = bars.get(following.symbol) if following else None
         if held_bar is None:
             if day > self._calendar.day_of(held.expiry):
                 raise MissingDataError(
-                    f"{self._chain} could not roll from {held.symbol} to "
+                    f"{self.chain} could not roll from {held.symbol} to "
                     f"{following.symbol if following else 'a later contract'}: the two never had a "
                     f"price together between the roll date and expiry ({format_instant(instant)})"
                 )
             return
         chosen = held_bar
-        if next_bar and (day >= self._roll_day(held) or self._rule.overtaken(held_bar, next_bar)):
-            chosen, self._symbol = next_bar, next_bar.symbol
-        self._points.append((chosen.price or 0.0, held_bar.price or 0.0, instant))
+        if next_bar and (day >= self._roll_day(held) or self.rule.overtaken(held_bar, next_bar)):
+            chosen, self.symbol = next_bar, next_bar.symbol
+        self.points.append((chosen.price or 0.0, held_bar.price or 0.0, instant))
 
     def _first_choice(self, day: date, bars: Mapping[str, Bar]) -> str | None:
         open_to_us = [symbol for symbol in bars if day < self._roll_day(self._future(symbol))]
@@ -134,7 +134,7 @@ class ContinuousFutures:
 
     def _following(self, held: Future, instant: Instant) -> Future | None:
         """The next contract among those that the market had seen by then."""
-        for future in self._market.catalog.futures_of(self._chain, to_instant(held.expiry) + 1):
+        for future in self._market.catalog.futures_of(self.chain, to_instant(held.expiry) + 1):
             window = self._market.bars.get(future.symbol)
             if window and window[0].instant <= instant:
                 return future
@@ -142,7 +142,7 @@ class ContinuousFutures:
 
     def _roll_day(self, future: Future) -> date:
         if future.symbol not in self._roll_days:
-            self._roll_days[future.symbol] = self._rule.roll_day(future, self._calendar)
+            self._roll_days[future.symbol] = self.rule.roll_day(future, self._calendar)
         return self._roll_days[future.symbol]
 
     def _future(self, symbol: str) -> Future:

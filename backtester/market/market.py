@@ -23,6 +23,8 @@ from backtester.market.quotes import good_quotes
 from backtester.market.surfaces import default_volatility, default_yield
 from backtester.pricing.arguments import Array
 
+_NOTICES_REMEMBERED = 5000
+
 
 class Market:
     """Keeps the last `history_bars` bars of each symbol and the last chain of each option root."""
@@ -40,7 +42,7 @@ class Market:
         self.catalog = catalog
         self.inputs = inputs
         self._bus = bus
-        self.noticed: set[tuple[str, str, str]] = set()
+        self.noticed: dict[tuple[str, str, str], None] = {}
         self.decimal_symbols = decimal_symbols
         self.bars: defaultdict[str, deque[Bar]] = defaultdict(partial(deque, maxlen=history_bars))
         self.chains: dict[str, Chain] = {}
@@ -255,7 +257,9 @@ class Market:
     def notify(self, kind: str, symbol: str, message: str) -> None:
         """Publish a notice, unless it repeats an earlier one."""
         if (kind, symbol, message) not in self.noticed:
-            self.noticed.add((kind, symbol, message))
+            self.noticed[kind, symbol, message] = None
+            if len(self.noticed) > _NOTICES_REMEMBERED:
+                del self.noticed[next(iter(self.noticed))]
             self._bus.publish(Notice(self.clock.time, kind, symbol, message))
 
     def risk_name(self, symbol: str) -> str:

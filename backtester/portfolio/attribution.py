@@ -32,16 +32,17 @@ class Attribution:
 
     def __init__(self, valuation: Callable[[Batch], Valuation]) -> None:
         self._valuation = valuation
-        self._amounts: defaultdict[tuple[str, str], defaultdict[str | None, float]] = _by_source()
+        self.amounts: defaultdict[tuple[str, str], defaultdict[str | None, float]] = _by_source()
         self._traded: set[Batch] = set()
         self._stretch_starts: dict[Batch, tuple[Holdings, Valuation]] = {}
-        self._linear_values: list[Term] = []
+        self.linear_values: list[tuple[str, str, Sequence[str | None], Array]] = []
+        """What the linear positions were worth at the last mark, as the fields of a `Term`."""
         self._marks_before_trading: dict[str, float] = {}
         self.trades_to_explain: dict[Batch, list[tuple[str, float, float]]] = {}
         """Symbol, units and reference price of this instant's trades in batches that need greeks."""
 
     def add(self, source: str, currency: str, symbol: str | None, amount: float) -> None:
-        self._amounts[source, currency][symbol] += amount
+        self.amounts[source, currency][symbol] += amount
 
     def before_trade(
         self, position: Position, quantity: float, price: float, reference_price: float
@@ -84,17 +85,17 @@ class Attribution:
         self.after_trading()
         for batch in list(self._stretch_starts):
             self._add_terms(self._end_stretch(batch))
-            self._traded.add(batch)
 
     def resume(self, batches: Iterable[Batch]) -> None:
         for batch in batches:
             if not batch.pricer_type.linear:
                 self._start_stretch(batch)
+                self._traded.add(batch)
 
     def close_period(self, batches: Iterable[Batch]) -> list[Term]:
         """Everything since the last mark, with one term for each source and position."""
         self.after_trading()
-        opening_values, self._linear_values = self._linear_values, []
+        opening_values, self.linear_values = self.linear_values, []
         terms = []
         for batch in batches:
             holdings = batch.holdings
@@ -108,12 +109,12 @@ class Attribution:
                 self._start_stretch(batch)
             elif not isinstance(holdings.contracts[0], FxSpot):
                 worth = holdings.units * self._valuation(batch).price
-                self._linear_values.append(Term("delta", batch.currency, holdings.symbols, worth))
+                self.linear_values.append(Term("delta", batch.currency, holdings.symbols, worth))
         self._add_terms(opening_values, sign=-1.0)
-        self._add_terms(self._linear_values)
-        for (source, currency), amounts in self._amounts.items():
+        self._add_terms(self.linear_values)
+        for (source, currency), amounts in self.amounts.items():
             terms.append(Term(source, currency, list(amounts), np.array(list(amounts.values()))))
-        self._traded, self._amounts = set(), _by_source()
+        self._traded, self.amounts = set(), _by_source()
         return terms
 
     def _start_stretch(self, batch: Batch) -> tuple[Holdings, Valuation]:
@@ -133,11 +134,13 @@ class Attribution:
             for source, amounts in per_unit.items()
         ]
 
-    def _add_terms(self, terms: list[Term], sign: float = 1.0) -> None:
-        for term in terms:
-            amounts = self._amounts[term.source, term.currency]
-            for symbol, amount in zip(term.symbols, term.amounts.tolist(), strict=True):
-                amounts[symbol] += sign * amount
+    def _add_terms(
+        self, terms: Iterable[tuple[str, str, Sequence[str | None], Array]], sign: float = 1.0
+    ) -> None:
+        for source, currency, symbols, amounts in terms:
+            totals = self.amounts[source, currency]
+            for symbol, amount in zip(symbols, amounts.tolist(), strict=True):
+                totals[symbol] += sign * amount
 
 
 def _by_source() -> defaultdict[tuple[str, str], defaultdict[str | None, float]]:

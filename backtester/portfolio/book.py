@@ -67,7 +67,7 @@ class Book:
         by_batch: dict[Batch, list[tuple[Contract, float]]] = {}
         for contract, quantity in positions:
             if quantity := contract.checked_quantity(quantity):
-                by_batch.setdefault(self._batch_of(contract), []).append((contract, quantity))
+                by_batch.setdefault(self.batch_of(contract), []).append((contract, quantity))
         for batch, wanted in by_batch.items():
             marks = checked_value(
                 batch.pricer_type([contract for contract, _ in wanted]), self.market
@@ -142,7 +142,7 @@ class Book:
         position.quantity = add_quantities(position.quantity, quantity)
         position.batch.changed(position)
         if not position.quantity:
-            del self.positions[symbol]
+            self._remove(position)
         self.bus.publish(
             Fill(
                 self.clock.time,
@@ -172,12 +172,19 @@ class Book:
 
     def lift(self, symbol: str) -> tuple[float, float]:
         """Take a position out with no booking, for `put_back`. Gives its quantity and cost."""
-        position = self.positions.pop(symbol, None)
+        position = self.positions.get(symbol)
         if position is None:
             return 0.0, 0.0
         quantity, position.quantity = position.quantity, 0.0
         position.batch.changed(position)
+        self._remove(position)
         return quantity, position.cost
+
+    def hold(self, contract: Contract, quantity: float, cost: float) -> None:
+        """Add to a position with no booking: the ledger has its cost already."""
+        position = self.positions.get(contract.symbol) or self._open(contract)
+        position.quantity, position.cost = position.quantity + quantity, position.cost + cost
+        position.batch.changed(position)
 
     def put_back(
         self, old: Contract, old_quantity: float, new: Contract, quantity: float, cost: float
@@ -185,9 +192,7 @@ class Book:
         """Restate a lifted position at the same cost. Its fills have no price: no cash moves."""
         if not quantity:
             return
-        position = self.positions.get(new.symbol) or self._open(new)
-        position.quantity, position.cost = position.quantity + quantity, position.cost + cost
-        position.batch.changed(position)
+        self.hold(new, quantity, cost)
         changes = {old.symbol: -old_quantity}
         changes[new.symbol] = add_quantities(changes.get(new.symbol, 0.0), quantity)
         for symbol, change in changes.items():
@@ -199,7 +204,7 @@ class Book:
                         change,
                         0.0,
                         0.0,
-                        position.currency,
+                        str(new.currency),
                         0.0,
                         "split",
                         "quote",
@@ -208,11 +213,18 @@ class Book:
                 )
 
     def _open(self, contract: Contract) -> Position:
-        batch = self._batch_of(contract)
+        batch = self.batch_of(contract)
         position = self.positions[contract.symbol] = Position(contract, batch.currency, batch)
         return position
 
-    def _batch_of(self, contract: Contract) -> Batch:
+    def _remove(self, position: Position) -> None:
+        del self.positions[position.contract.symbol]
+        if not position.batch.positions:
+            self._batches = {
+                key: batch for key, batch in self._batches.items() if batch is not position.batch
+            }
+
+    def batch_of(self, contract: Contract) -> Batch:
         pricer_type = pricer_for(contract)
         currency = contract.currency or self.currency
         key = (pricer_type, currency, contract.margined, pricer_type.batch_key(contract))

@@ -62,16 +62,16 @@ class Marker:
 
     def __init__(self, book: Book) -> None:
         self._book = book
-        self._equity = 0.0
-        self._net_assets: dict[str, float] = {}
-        self._exchange_rates: dict[str, float] = {}
-        self._exchanged: dict[str, float] = {}
-        self._stale_since: dict[str, Instant] = {}
+        self.equity = 0.0
+        self.net_assets: dict[str, float] = {}
+        self.exchange_rates: dict[str, float] = {}
+        self.exchanged: dict[str, float] = {}
+        self.stale_since: dict[str, Instant] = {}
 
     def start(self) -> float:
         """Take the starting cash as the base of the first P&L, and return its value."""
         self._remember(dict(self._book.ledger.balances[accounts.CASH]))
-        return self._equity
+        return self.equity
 
     def mark(self) -> Mark:
         book, balances = self._book, self._book.ledger.balances
@@ -82,16 +82,16 @@ class Marker:
             for currency, amount in balances[account].items():
                 net_assets[currency] += amount
         terms = self._attribution()
-        previous_equity = self._equity
+        previous_equity = self.equity
         self._remember(net_assets)
-        pnl = self._equity - previous_equity
+        pnl = self.equity - previous_equity
         rounding = pnl - sum(float(term.amounts.sum()) for term in terms)
         terms.append(Term(UNEXPLAINED, book.currency, [None], np.array([rounding])))
         self._notice_stale_prices(batches)
         gains = (accounts.REALISED, accounts.VARIATION_MARGIN)
         return Mark(
             instant=book.clock.now,
-            equity=self._equity,
+            equity=self.equity,
             cash=book.in_run_currency(balances[accounts.CASH]),
             pnl=pnl,
             receivable=book.in_run_currency(balances[accounts.RECEIVABLE]),
@@ -120,17 +120,17 @@ class Marker:
         book, rate_of = self._book, self._book.market.exchange_rate
         exchanged = book.ledger.balances[accounts.EXCHANGE]
         terms, currency_effect = [], 0.0
-        for currency, amount in self._net_assets.items():
+        for currency, amount in self.net_assets.items():
             if amount and currency != book.currency:
                 currency_effect += amount * (
-                    rate_of(currency, book.currency) - self._exchange_rates[currency]
+                    rate_of(currency, book.currency) - self.exchange_rates[currency]
                 )
         for currency, balance in exchanged.items():
-            if bought := self._exchanged.get(currency, 0.0) - balance:
+            if bought := self.exchanged.get(currency, 0.0) - balance:
                 currency_effect += bought * rate_of(currency, book.currency)
         if currency_effect:
             book.attribution.add("fx", book.currency, None, currency_effect)
-        self._exchanged = dict(exchanged)
+        self.exchanged = dict(exchanged)
         for term in book.attribution.close_period(book.batches()):
             if term.currency != book.currency:
                 amounts = term.amounts * rate_of(term.currency, book.currency)
@@ -140,13 +140,13 @@ class Marker:
 
     def _remember(self, net_assets: dict[str, float]) -> None:
         book = self._book
-        self._net_assets = dict(net_assets)
-        self._exchange_rates = {
+        self.net_assets = dict(net_assets)
+        self.exchange_rates = {
             currency: book.market.exchange_rate(currency, book.currency)
             for currency, amount in net_assets.items()
             if amount
         }
-        self._equity = book.in_run_currency(self._net_assets)
+        self.equity = book.in_run_currency(self.net_assets)
 
     def _notice_stale_prices(self, batches: list[MarkedBatch]) -> None:
         """One notice for each run of marks that use a price or an input from an earlier day."""
@@ -161,7 +161,7 @@ class Marker:
             used.update(dict.fromkeys(lifecycle_for(contracts[0]).priced_by(contracts[0], market)))
             if not batch.valuation.quoted.all() and (model := market.volatility_model(underlying)):
                 used.update(dict.fromkeys(model.series_used()))
-        for currency in self._exchange_rates:
+        for currency in self.exchange_rates:
             if currency != self._book.currency:
                 used.update(
                     {symbol: None for symbol, _ in route(market, currency, self._book.currency)}
@@ -169,7 +169,7 @@ class Marker:
         day_start = market.now // MICROSECONDS_PER_DAY * MICROSECONDS_PER_DAY
         for symbol in used:
             bar = market.last_priced(symbol)
-            if bar and bar.instant < day_start and self._stale_since.get(symbol) != bar.instant:
-                self._stale_since[symbol] = bar.instant
+            if bar and bar.instant < day_start and self.stale_since.get(symbol) != bar.instant:
+                self.stale_since[symbol] = bar.instant
                 message = f"{symbol} is carried forward from {format_instant(bar.instant)}"
                 market.notify("stale_price", symbol, message)

@@ -35,7 +35,7 @@ def apply_split(book: Book, split: Split, ordered: Iterable[str]) -> None:
     # All the old positions go first, since a new strike can be another position's old one.
     held = [book.lift(old.symbol) for old, _, _ in adjusted]
     for (old, new, factor), (quantity, cost) in zip(adjusted, held, strict=True):
-        market.catalog.contracts[new.symbol] = new
+        market.catalog.replace(new)
         book.put_back(old, quantity, new, _scaled(quantity, factor), cost)
     book.attribution.resume(book.batches())
     for old, new, factor in adjusted:

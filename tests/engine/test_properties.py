@@ -87,10 +87,8 @@ class Dice(Strategy):
                 context.cancel(context.working_orders[0].number)
 
 
-def gamble(seed, data):
-    return play(
-        Dice(seed),
-        *data,
+def settings_for(seed):
+    return dict(
         instruments=INSTRUMENTS,
         cash={"USD": 1000, "EUR": -300},
         market={"rate": {"USD": 0.05, "EUR": -0.01}, "volatility": {"XYZ": 0.3, "SAP": 0.4}},
@@ -102,6 +100,10 @@ def gamble(seed, data):
             "volume_share": 0.2,
         },
     )
+
+
+def gamble(seed, data):
+    return play(Dice(seed), *data, **settings_for(seed))
 
 
 @pytest.mark.parametrize("seed", range(12))
