@@ -1,31 +1,77 @@
 """Keep a book of options delta-neutral."""
 
+import math
 from dataclasses import field
+from typing import Any
 
-from backtester import Context, Expiry, Futures, InputError, RollRule, Strategy, terms
-from backtester.dates import to_instant
-from backtester.hedging.rules import HedgeState, Interval, RuleInput
+from backtester import Context, Expiry, InputError, RollRule, Strategy, terms
+from backtester.hedging.deltas import DeltaInput
+from backtester.hedging.rules import Interval, RuleInput
 from backtester.market.inputs import VolatilityInput
 from backtester.validation import Name
 
+from .rebalancing import current_contract, hedge_state, note_hedge
 from .selling import Sale, SellOptions
 
 
 @terms
-class DeltaHedge(Strategy):
-    """Trades `hedge` against the delta of everything else that the book holds on its underlying.
-
-    `hedge` is a share, a currency pair, a future, or a futures chain that is rolled by `roll`.
-    `rule` says when to trade; the first hedge, and one after each expiry or roll, is always made.
-    `volatility` is the hedging volatility, in any form that `market.volatility` takes: it changes
-    the trades and never the marks. `sell` keeps the book short of one option after another.
-    """
+class DeltaHedging(Strategy):
+    """The keys and the step that strategies with a delta hedge share."""
 
     hedge: Name = field(kw_only=False)
     rule: RuleInput = field(default_factory=Interval)
     volatility: VolatilityInput | None = None
-    sell: Sale | None = None
+    delta: DeltaInput | None = None
     roll: RollRule = field(default_factory=lambda: RollRule(days_before_expiry=5))
+
+    def hedge_delta(self, context: Context, new_bars: int, forced: bool = False) -> None:
+        """Trade the hedge if the rule calls for it, or when next possible if `forced`."""
+        memory = context.state
+        if forced:
+            memory.pop("last_hedge", None)
+        symbol = current_contract(context, self.hedge, self.roll, memory)
+        bar = context.bar(symbol) if symbol else None
+        if symbol is None or bar is None or bar.price is None or bar.time != context.now:
+            return
+        model: dict[str, Any] = {"volatility": self.volatility, "delta": self.delta}
+        greeks = context.greeks(symbol, **model, working=True)
+        if adjust := self.rule.volatility_adjustment(greeks.gamma):
+            greeks = context.greeks(symbol, **model, adjust_volatility=adjust, working=True)
+        before, spot = float(greeks.delta), bar.price
+        due, change, tolerance = True, -before, 0.0
+        if state := hedge_state(context, memory, before, float(greeks.gamma), spot, new_bars):
+            due, change = self.rule.rebalance(state)
+            tolerance = float(self.rule.tolerance(state))
+        after = before
+        if due:
+            note_hedge(context, memory, spot)
+            unit, held = context.unit_greeks(symbol).delta, context.position(symbol, working=True)
+            target = context.instrument(symbol).round_to_lot(held + float(change / unit))
+            context.order_target(symbol, target)
+            after += float((target - held) * unit)
+        if due or tolerance < math.inf:
+            context.record(
+                "hedge",
+                underlying=context.underlying(symbol),
+                greek="delta",
+                before=before,
+                after=after,
+                tolerance=tolerance,
+            )
+
+
+@terms
+class DeltaHedge(DeltaHedging):
+    """Trades `hedge` against the delta of everything else that the book holds on its underlying.
+
+    `hedge` is a share, a currency pair, a future, or a futures chain that is rolled by `roll`.
+    `rule` says when to trade; the first hedge, and one after each sale, expiry or roll, is always
+    made. `volatility` is the hedging volatility, in any form that `market.volatility` takes, and
+    `delta` names a delta model: both change the trades and never the marks. `sell` keeps the book
+    short of one option after another.
+    """
+
+    sell: Sale | None = None
 
     def unhedged(self) -> Strategy:
         return SellOptions(self.hedge, sell=self.sell, roll=self.roll) if self.sell else Strategy()
@@ -41,55 +87,11 @@ class DeltaHedge(Strategy):
             )
 
     def on_data(self, context: Context) -> None:
-        if self.sell is not None:
-            self.sell.keep_open(context, self.hedge, self.roll)
-        self._hedge(context, new_bars=1)
+        self.hedge_delta(context, new_bars=1, forced=self._sell(context))
 
     def on_expiry(self, context: Context, expiry: Expiry) -> None:
-        context.state.pop("last_hedge", None)
-        if self.sell is not None:
-            self.sell.keep_open(context, self.hedge, self.roll)
-        self._hedge(context, new_bars=0)
+        self._sell(context)
+        self.hedge_delta(context, new_bars=0, forced=True)
 
-    def _hedge(self, context: Context, new_bars: int) -> None:
-        state, symbol = context.state, self._contract(context)
-        if symbol is None or not context.is_fresh(symbol):
-            return
-        state["bars_since"] = state.get("bars_since", 0) + new_bars
-        greeks = context.greeks(symbol, volatility=self.volatility, working=True)
-        if adjust := self.rule.volatility_adjustment(greeks.gamma):
-            greeks = context.greeks(
-                symbol, volatility=self.volatility, adjust_volatility=adjust, working=True
-            )
-        now, spot = to_instant(context.now), context.price(symbol)
-        due, change = True, -greeks.delta
-        if "last_hedge" in state:
-            last_instant, last_spot = state["last_hedge"]
-            due, change = self.rule.rebalance(
-                HedgeState(
-                    greeks.delta,
-                    greeks.gamma,
-                    spot,
-                    now,
-                    last_spot,
-                    last_instant,
-                    state["bars_since"],
-                )
-            )
-        if due:
-            state.update(last_hedge=[now, spot], bars_since=0)
-            contracts = float(change / context.unit_greeks(symbol).delta)
-            context.order_target(symbol, context.position(symbol, working=True) + contracts)
-
-    def _contract(self, context: Context) -> str | None:
-        """The contract to hedge in. When a chain moves on, the hedge in the old one is closed."""
-        if not isinstance(context.instrument(self.hedge), Futures):
-            return self.hedge
-        future, state = context.continuous(self.hedge, self.roll).contract, context.state
-        if future is None:
-            return None
-        if state.setdefault("contract", future.symbol) != future.symbol:
-            context.order_target(state["contract"], 0)
-            state["contract"] = future.symbol
-            state.pop("last_hedge", None)
-        return future.symbol
+    def _sell(self, context: Context) -> bool:
+        return self.sell is not None and self.sell.keep_open(context, self.hedge, self.roll)

@@ -1,44 +1,120 @@
 """Describing an option by its tenor and moneyness, so that a strategy can find one at any time."""
 
-from datetime import timedelta
-from typing import Literal
+from collections.abc import Collection, Iterable
+from typing import Annotated, Any, Literal
 
-from backtester import Context, Future, Option, terms
-from backtester.validation import Positive, PositiveCount
+from pydantic import Field
+
+from backtester import Context, InputError, Option, terms
+from backtester.dates import MICROSECONDS_PER_DAY, to_instant
+from backtester.validation import Count, Name, Positive, PositiveCount
+
+from .option_menus import ListedMenu, Menu, ModelMenu
 
 
 @terms
-class OptionChoice:
-    """An option of `days` calendar days, struck at `moneyness` times the underlying's price.
+class Tenor:
+    """Options that expire in `days` calendar days, and when to replace them.
 
-    The strike is rounded to `strike_step`, and the option is on `multiplier` units.
+    Where a chain is declared on the underlying they are its nearest expiry's, from the root
+    `chain` or from any. Otherwise they are made to order, on `multiplier` units. Strikes are
+    multiples of `strike_step`. They are replaced at expiry, or with `roll_days` left, or once the
+    underlying has moved by the fraction `roll_move`.
     """
 
-    right: Literal["call", "put"]
     days: PositiveCount
-    moneyness: Positive = 1.0
+    chain: Name | None = None
     strike_step: Positive | None = None
     multiplier: Positive = 1.0
+    roll_days: Count | None = None
+    roll_move: Positive | None = None
 
-    def find(self, context: Context, underlying: str) -> Option:
-        strike = context.price(underlying) * self.moneyness
-        if self.strike_step:
-            strike = round(strike / self.strike_step) * self.strike_step
-        calendar = context.calendar(underlying)
-        today = calendar.day_of(context.now)
-        day = max(calendar.shift(today + timedelta(days=self.days), 0), calendar.shift(today, 1))
-        expiry = day if calendar.name else context.now + (day - today)
-        if isinstance(future := context.instrument(underlying), Future) and day >= calendar.day_of(
-            future.expiry
-        ):
-            # An option cannot outlive the future that it is on.
-            day, expiry = calendar.day_of(future.expiry), future.expiry
-        option = Option(
-            f"{underlying}-{day}-{self.right[0].upper()}-{strike:.10g}",
-            underlying=underlying,
-            right=self.right,
-            strike=float(f"{strike:.10g}"),
-            expiry=expiry,
-            multiplier=self.multiplier,
-        )
-        return context.add_instrument(option)
+    def __post_init__(self) -> None:
+        if (self.roll_days or 0) >= self.days:
+            raise ValueError(f"roll_days must be less than days, which is {self.days}")
+
+    @property
+    def days_left_at_roll(self) -> int:
+        return self.roll_days or 0
+
+    def menu(self, context: Context, underlying: str, days: int | None = None) -> Menu | None:
+        """What there is to choose among, or None when nothing can be dealt at this instant."""
+        days, chains = days or self.days, context.option_chains(underlying)
+        if self.chain is not None and self.chain not in chains:
+            raise InputError(
+                f"{self.chain!r} is not a declared chain of options on {underlying}. "
+                f"It has {', '.join(chains) or 'none'}."
+            )
+        if not chains:
+            menu = ModelMenu(context, underlying, days, self.strike_step, self.multiplier)
+            fresh = context.is_fresh(underlying)
+            return menu if fresh and not self._is_near(context, to_instant(menu.expiry)) else None
+        listings = [
+            listing
+            for chain in ([self.chain] if self.chain else chains)
+            for listing in context.listings(chain)
+            if listing.dealable.any() and not self._is_near(context, to_instant(listing.expiry))
+        ]
+        nearest = min(listings, key=lambda each: abs(each.days - days), default=None)
+        return None if nearest is None else ListedMenu(nearest, self.strike_step)
+
+    def remember(self, context: Context, options: Iterable[Option]) -> dict[str, Any]:
+        """What `is_due` needs to know of options just chosen, as JSON values."""
+        first = min(options, key=lambda option: to_instant(option.expiry))
+        return {
+            "symbol": first.symbol,
+            "expiry": to_instant(first.expiry),
+            "underlying": first.underlying,
+            "spot": context.price(first.underlying),
+        }
+
+    def is_due(self, context: Context, chosen: dict[str, Any]) -> bool:
+        """Whether it is time to replace what was chosen."""
+        if self._is_near(context, chosen["expiry"]):
+            return True
+        if self.roll_move is None:
+            return False
+        move = context.price(chosen["underlying"]) - chosen["spot"]
+        return bool(abs(move) >= self.roll_move * abs(chosen["spot"]))
+
+    def _is_near(self, context: Context, expiry: int) -> bool:
+        now = to_instant(context.now)
+        dates_left = expiry // MICROSECONDS_PER_DAY - now // MICROSECONDS_PER_DAY
+        return now >= expiry or 0 < self.days_left_at_roll >= dates_left
+
+
+@terms
+class OptionChoice(Tenor):
+    """A call or put struck at `moneyness` times the underlying's price, or at an unsigned `delta`."""
+
+    right: Literal["call", "put"]
+    moneyness: Positive = 1.0
+    delta: Annotated[Positive, Field(lt=1)] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.delta is not None and self.moneyness != 1:
+            raise ValueError("give either moneyness or delta")
+
+    def find(self, context: Context, underlying: str, taken: Collection[str] = ()) -> Option | None:
+        """The nearest option that is not `taken`, or None when none can be dealt at this instant."""
+        menu, sign = self.menu(context, underlying), 1 if self.right == "call" else -1
+        if menu is None:
+            return None
+        strike: float | None = menu.spot * self.moneyness
+        if self.delta is not None:
+            strike = menu.strike_with(sign, "delta", self.delta)
+        nearest = () if strike is None else menu.nearest(sign, strike)
+        return next((option for option in nearest if option.symbol not in taken), None)
+
+
+def symbols_held(context: Context) -> set[str]:
+    """The symbols with a position or a working order."""
+    return {*context.positions, *(order.symbol for order in context.working_orders)}
+
+
+def close_out(context: Context, symbol: str) -> None:
+    """Trade an option back to nothing, unless its expiry is about to do that."""
+    option = context.instrument(symbol)
+    if isinstance(option, Option) and to_instant(option.expiry) > to_instant(context.now):
+        context.order_target(symbol, 0)

@@ -2,11 +2,11 @@
 
 from dataclasses import field
 
-from backtester import Context, Expiry, Futures, RollRule, Strategy, terms
-from backtester.dates import to_instant
+from backtester import Context, Expiry, RollRule, Strategy, terms
 from backtester.validation import Name, Number
 
-from .option_choice import OptionChoice
+from .option_choice import OptionChoice, close_out, symbols_held
+from .rebalancing import option_underlying
 
 
 @terms
@@ -15,28 +15,27 @@ class Sale(OptionChoice):
 
     quantity: Number = 1.0
 
-    def keep_open(self, context: Context, symbol: str, roll: RollRule) -> None:
-        """Sell an option on `symbol`, or on the spot that it follows, unless one is running."""
+    def keep_open(self, context: Context, symbol: str, roll: RollRule) -> bool:
+        """Sell an option on `symbol`, or on the spot that it follows, unless one is running.
+
+        Returns whether it sold one.
+        """
         sold = context.state.get("sold")
-        if (
-            sold
-            and to_instant(context.now) < sold["expiry"]
-            and context.position(sold["symbol"], working=True)
-        ):
-            return
-        instrument = context.instrument(symbol)
-        underlying = getattr(instrument, "underlying", None) or symbol
-        if underlying == symbol and isinstance(instrument, Futures):
-            future = context.continuous(symbol, roll).contract
-            if future is None:
-                return
-            underlying = future.symbol
-        if context.is_fresh(underlying):
-            option = self.find(context, underlying)
-            if to_instant(option.expiry) <= to_instant(context.now):
-                return
-            context.order(option.symbol, -self.quantity)
-            context.state["sold"] = {"symbol": option.symbol, "expiry": to_instant(option.expiry)}
+        running = sold and context.position(sold["symbol"], working=True)
+        if sold and running and not self.is_due(context, sold):
+            return False
+        underlying = option_underlying(context, symbol, roll)
+        taken = symbols_held(context) - {sold["symbol"] if sold else ""}
+        option = self.find(context, underlying, taken) if underlying else None
+        if option is None:
+            return False
+        context.state["sold"] = self.remember(context, [option])
+        if sold and running:
+            if option.symbol == sold["symbol"]:
+                return False
+            close_out(context, sold["symbol"])
+        context.order(option.symbol, -self.quantity)
+        return True
 
 
 @terms

@@ -1,5 +1,17 @@
-"""Hedge rules and solvers: arrays in, arrays out."""
+"""Hedge rules, delta models and solvers: arrays in, arrays out."""
 
+from backtester.hedging.deltas import (
+    BlackScholes,
+    DeltaInputs,
+    DeltaModel,
+    Impact,
+    Lee,
+    OptionRows,
+    Sabr,
+    SabrMinimumVariance,
+    SmileAdjusted,
+)
+from backtester.hedging.regressed import Regressed
 from backtester.hedging.rules import (
     DeltaBand,
     HedgeRule,
@@ -9,13 +21,25 @@ from backtester.hedging.rules import (
     SpotMove,
     WhalleyWilmott,
 )
+from backtester.hedging.solver import exact_hedge
 
 __all__ = [
+    "BlackScholes",
     "DeltaBand",
+    "DeltaInputs",
+    "DeltaModel",
     "HedgeRule",
     "HedgeState",
+    "Impact",
     "Interval",
+    "Lee",
     "Leland",
+    "OptionRows",
+    "Regressed",
+    "Sabr",
+    "SabrMinimumVariance",
+    "SmileAdjusted",
     "SpotMove",
     "WhalleyWilmott",
+    "exact_hedge",
 ]

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backtester.dates import MICROSECONDS_PER_YEAR, format_instant, to_instant
-from backtester.errors import InputError
+from backtester.errors import InputError, MissingDataError
 from backtester.instruments import Future, Option
+from backtester.instruments.options import OptionStyle
 from backtester.pricing.arguments import Array
 from backtester.pricing.black import black_table
 from backtester.pricing.dividends import add_escrow_drift, escrow
@@ -30,6 +31,13 @@ class Carry(NamedTuple):
     dividends: Array
     on_futures: bool
 
+    @property
+    def forward(self) -> Array:
+        spots = np.full(len(self.years), self.spot)
+        if len(self.dividends):
+            spots -= escrow(spots, self.years, self.rate, *self.dividends.T)[0]
+        return np.asarray(spots * np.exp((self.rate - self.dividend_yield) * self.years))
+
 
 def carry(
     market: MarketView, underlying: str, currency: str, years: Array, discounted: bool = True
@@ -50,6 +58,59 @@ def carry(
     )
 
 
+def quote_terms(
+    style: OptionStyle, normal: bool, sign: Array, strike: Array, inputs: Carry, price: Array
+) -> Quote:
+    """The keywords for `implied_volatility` that invert `option_table`."""
+    quote: Quote = {
+        "right": sign,
+        "price": price,
+        "strike": strike,
+        "time": inputs.years,
+        "rate": inputs.rate,
+    }
+    if normal:
+        quote["model"], quote["forward"] = "bachelier", inputs.forward
+    else:
+        quote["model"] = "american" if _may_exercise_early(style) else "black_scholes"
+        quote["spot"], quote["dividend_yield"] = inputs.spot, inputs.dividend_yield
+        quote["dividends"] = inputs.dividends
+    return quote
+
+
+def option_table(
+    style: OptionStyle, normal: bool, sign: Array, strike: Array, inputs: Carry, volatility: Array
+) -> Array:
+    """One row for each of `GREEK_NAMES`, by the model that the style calls for."""
+    spot, years, rate, dividend_yield, dividends, on_futures = inputs
+    spots = np.full(len(years), spot)
+    terms = (strike, years, rate, dividend_yield, volatility)
+    if normal:
+        if len(dividends) or _may_exercise_early(style):
+            raise InputError(
+                f"{style.symbol}: the normal model prices neither early exercise nor cash dividends"
+            )
+        table = bachelier_table(sign, spots, *terms)
+    elif _may_exercise_early(style):
+        table = american_table(sign, spots, *terms, dividends)
+    elif len(dividends):
+        present_value, slope = escrow(spots, years, rate, *dividends.T)
+        table = black_table(sign, spots - present_value, *terms)
+        add_escrow_drift(table, rate, present_value, slope)
+    else:
+        table = black_table(sign, spots, *terms)
+    if on_futures:
+        hold_forward(table)
+    if style.premium == "margined":
+        table[RHO] = 0.0
+    return table
+
+
+def _may_exercise_early(style: OptionStyle) -> bool:
+    # With no premium tied up, early exercise gains nothing.
+    return style.exercise == "american" and style.premium == "upfront"
+
+
 class OptionPricer(Pricer):
     """A quoted option's greeks are taken at its own implied volatility."""
 
@@ -58,8 +119,8 @@ class OptionPricer(Pricer):
         self._style = contracts[0]
         self.sign = np.array([option.sign for option in contracts])
         self.strike = np.array([option.strike for option in contracts])
-        self._expiry = np.array([to_instant(option.expiry) for option in contracts])
-        self._first_expiry = int(self._expiry.min())
+        self.expiry = np.array([to_instant(option.expiry) for option in contracts])
+        self._first_expiry = int(self.expiry.min())
         self._lowest_strike = float(self.strike.min())
 
     @classmethod
@@ -68,7 +129,7 @@ class OptionPricer(Pricer):
 
     def carry(self, market: MarketView) -> Carry:
         style = self._style
-        years = np.maximum(self._expiry - market.now, 0) / MICROSECONDS_PER_YEAR
+        years = np.maximum(self.expiry - market.now, 0) / MICROSECONDS_PER_YEAR
         found = carry(market, style.underlying, str(style.currency), years, not style.margined)
         if style.margined and not found.on_futures:
             raise InputError(f"{style.symbol} has a margined premium, so it must be on a future")
@@ -110,7 +171,7 @@ class OptionPricer(Pricer):
     def explain(self, before: Valuation, after: Valuation) -> dict[str, Array]:
         # An expired option has no volatility or rates, and so no change in them.
         if self._first_expiry <= after.instant:
-            expired = self._expiry <= after.instant
+            expired = self.expiry <= after.instant
             kept = {
                 name: np.where(expired, before.factors[name], after.factors[name])
                 for name in ("volatility", "rate", "dividend_yield")
@@ -141,25 +202,8 @@ class OptionPricer(Pricer):
 
     def _implied(self, market: MarketView, inputs: Carry, quotes: Array) -> Array:
         """Each quote's volatility. Where there is none, the market's stands in, with a notice."""
-        quote: Quote = {
-            "right": self.sign,
-            "price": quotes,
-            "strike": self.strike,
-            "time": inputs.years,
-            "rate": inputs.rate,
-        }
-        if market.is_normal(self._style.underlying):
-            growth = np.exp((inputs.rate - inputs.dividend_yield) * inputs.years)
-            quote.update({"model": "bachelier", "forward": inputs.spot * growth})
-        else:
-            quote.update(
-                {
-                    "spot": inputs.spot,
-                    "dividend_yield": inputs.dividend_yield,
-                    "dividends": inputs.dividends,
-                }
-            )
-            quote["model"] = "american" if self._style.exercise == "american" else "black_scholes"
+        normal = market.is_normal(self._style.underlying)
+        quote = quote_terms(self._style, normal, self.sign, self.strike, inputs, quotes)
         implied = np.asarray(implied_volatility(**quote), dtype=float)
         missing = np.isnan(implied)
         if not missing.any():
@@ -167,34 +211,21 @@ class OptionPricer(Pricer):
         unusable = np.flatnonzero(missing & ~np.isnan(quotes) & (inputs.years > 0))
         reasons = np.asarray(no_volatility_reason(**quote)) if len(unusable) else ()
         for index in unusable.tolist():
-            symbol = self.contracts[index].symbol
-            message = f"{symbol} has no implied volatility ({reasons[index]}): its greeks use the market's"
-            market.notify("no_implied_volatility", symbol, message)
+            symbol, underlying = self.contracts[index].symbol, self._style.underlying
+            finding = f"{symbol} has no implied volatility ({reasons[index]})"
+            if market.volatility_model(underlying) is None:
+                raise MissingDataError(
+                    f"{finding} at {format_instant(market.now)}, and there is none to fall back "
+                    f"on. Set {underlying} under market.volatility."
+                )
+            market.notify(
+                "no_implied_volatility", symbol, f"{finding}: its greeks use the market's"
+            )
         return np.where(missing, self._model_volatility(market, inputs.years, missing), implied)
 
     def _table(self, market: MarketView, inputs: Carry, volatility: Array) -> Array:
-        spot, years, rate, dividend_yield, dividends, on_futures = inputs
-        spots = np.full(len(years), spot)
-        terms = (self.strike, years, rate, dividend_yield, volatility)
-        if market.is_normal(self._style.underlying):
-            if len(dividends) or (self._style.exercise == "american" and not self._style.margined):
-                raise InputError(
-                    f"{self._style.symbol}: the normal model prices neither early exercise nor cash dividends"
-                )
-            table = bachelier_table(self.sign, spots, *terms)
-        elif self._style.exercise == "american":
-            table = american_table(self.sign, spots, *terms, dividends)
-        elif len(dividends):
-            present_value, slope = escrow(spots, years, rate, *dividends.T)
-            table = black_table(self.sign, spots - present_value, *terms)
-            add_escrow_drift(table, rate, present_value, slope)
-        else:
-            table = black_table(self.sign, spots, *terms)
-        if on_futures:
-            hold_forward(table)
-        if self._style.margined:
-            table[RHO] = 0.0
-        return table
+        normal = market.is_normal(self._style.underlying)
+        return option_table(self._style, normal, self.sign, self.strike, inputs, volatility)
 
     def _close_expired(self, inputs: Carry, greeks: Array, quoted: Any) -> None:
         """At expiry an option is its payoff, and one paid in cash has no risk left to hedge."""

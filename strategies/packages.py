@@ -1,0 +1,68 @@
+"""Holding a package of options, and replacing it as a whole."""
+
+from dataclasses import field
+
+from backtester import Context, Expiry, Option, RollRule, Strategy, terms
+from backtester.dates import to_instant
+from backtester.validation import Name
+
+from .option_choice import Tenor
+from .option_menus import Menu
+from .rebalancing import option_underlying
+
+Legs = dict[Option, float]
+
+
+def open_package(context: Context, tenor: Tenor, legs: Legs) -> None:
+    """Order the legs all or none, and remember them as the strategy's package."""
+    quantities = {option.symbol: quantity for option, quantity in legs.items() if quantity}
+    remembered = tenor.remember(context, legs)
+    number = context.order_package(quantities)
+    context.state["package"] = {**remembered, "legs": quantities, "order": number}
+
+
+def close_package(context: Context) -> None:
+    """Undo what is left of the package. Legs go singly, so that one with no bid holds up no other."""
+    package = context.state.pop("package", None)
+    if package is None or context.cancel(package["order"]):
+        return
+    for symbol, quantity in package["legs"].items():
+        option = context.instrument(symbol)
+        assert isinstance(option, Option)
+        if to_instant(option.expiry) > to_instant(context.now) and context.position(symbol):
+            context.order(symbol, -quantity)
+
+
+@terms
+class HoldPackage(Tenor, Strategy):
+    """Buys options on `underlying`, and with `repeat` buys them afresh each time they are due."""
+
+    underlying: Name = field(kw_only=False)
+    repeat: bool = True
+    roll: RollRule = field(default_factory=lambda: RollRule(days_before_expiry=5))
+
+    def legs(self, context: Context, underlying: str, menu: Menu) -> Legs | None:
+        """The options and their quantities, or None if they cannot all be had now."""
+        raise NotImplementedError
+
+    def on_data(self, context: Context) -> None:
+        package = context.state.get("package")
+        if package and not self.is_due(context, package):
+            return
+        if context.state.get("opened") and not self.repeat:
+            close_package(context)
+            return
+        underlying = option_underlying(context, self.underlying, self.roll)
+        menu = self.menu(context, underlying) if underlying else None
+        if underlying is None or menu is None:
+            return
+        if legs := self.legs(context, underlying, menu):
+            close_package(context)
+            open_package(context, self, legs)
+            context.state["opened"] = True
+        else:
+            message = f"the options wanted on {underlying} are not all quoted, at distinct strikes"
+            context.notify("no_options", underlying, message)
+
+    def on_expiry(self, context: Context, expiry: Expiry) -> None:
+        self.on_data(context)

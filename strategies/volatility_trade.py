@@ -1,0 +1,93 @@
+"""Trade implied volatility against realised, in delta-hedged straddles."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from backtester import Context, Expiry, Futures, InputError, Option, terms
+from backtester.validation import NotNegative, Number, Positive, PositiveCount
+
+from .delta_hedge import DeltaHedging
+from .option_choice import Tenor
+from .option_menus import Menu
+from .packages import close_package, open_package
+from .rebalancing import option_underlying
+from .structures import CALL, PUT
+
+
+@terms
+class VolatilityTrade(Tenor, DeltaHedging):
+    """Sells `quantity` straddles when implied volatility is rich, and buys them when it is cheap.
+
+    The gap is implied at the money, less realised over `lookback` returns, less the usual
+    `premium`. A trade opens beyond `entry`, and closes once the gap in its favour is `exit` or
+    less. `sides` can rule out one direction. The delta is hedged in `hedge`, as by `DeltaHedge`.
+    """
+
+    quantity: Positive = 1.0
+    lookback: PositiveCount = 21
+    bars_per_year: Positive = 252.0
+    premium: Number = 0.0
+    entry: NotNegative = 0.03
+    exit: Number = 0.0
+    sides: Literal["both", "short", "long"] = "both"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.exit <= self.entry < 1:
+            raise ValueError("entry is a decimal, such as 0.03, and exit must not be above it")
+
+    def on_data(self, context: Context) -> None:
+        self.hedge_delta(context, new_bars=1, forced=self._trade(context))
+
+    def on_expiry(self, context: Context, expiry: Expiry) -> None:
+        self.hedge_delta(context, new_bars=0, forced=True)
+
+    def _trade(self, context: Context) -> bool:
+        """Whether the options changed."""
+        underlying = option_underlying(context, self.hedge, self.roll)
+        menu = self.menu(context, underlying) if underlying else None
+        if underlying is None or menu is None:
+            return False
+        realised, implied = self._realised(context, underlying), menu.at_the_money_volatility()
+        if realised is None or implied is None:
+            return False
+        gap, package = implied - realised - self.premium, context.state.get("package")
+        held = context.state["side"] if package else 0
+        side = held if -held * gap > self.exit else 0
+        if gap > self.entry and self.sides != "long":
+            side = -1
+        elif gap < -self.entry and self.sides != "short":
+            side = 1
+        changed = side != held or bool(package and self.is_due(context, package))
+        if changed:
+            close_package(context)
+            straddle = _straddle(menu) if side else []
+            if straddle:
+                open_package(context, self, dict.fromkeys(straddle, side * self.quantity))
+            side = context.state["side"] = side if straddle else 0
+        context.record("volatility", implied=implied, realised=realised, side=side)
+        return changed
+
+    def _realised(self, context: Context, underlying: str) -> float | None:
+        """The root mean square of log returns, a year. Rolls of a futures chain are taken out."""
+        instrument, count = context.instrument(self.hedge), self.lookback + 1
+        if isinstance(instrument, Futures) and instrument.underlying is None:
+            prices = context.continuous(self.hedge, self.roll).prices(count, "ratio")
+        else:
+            prices = context.history(underlying, count)
+        if len(prices) < count or np.isnan(prices).any():
+            return None
+        if prices.min() <= 0:
+            raise InputError(f"{underlying} has been at zero or below, so it has no log returns")
+        return math.sqrt(np.mean(np.diff(np.log(prices)) ** 2) * self.bars_per_year)
+
+
+def _straddle(menu: Menu) -> list[Option]:
+    strike, listed = menu.spot, menu.strikes
+    if listed is not None:
+        if not len(listed):
+            return []
+        strike = float(listed[np.abs(listed - strike).argmin()])
+    return [next(menu.nearest(sign, strike)) for sign in (PUT, CALL)]
