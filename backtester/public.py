@@ -1,6 +1,7 @@
 """The names that `backtester` exports. Each is documented, and is kept working in later releases."""
 
 from backtester.engine.context import Context
+from backtester.engine.context.options import Listing
 from backtester.engine.run import run
 from backtester.engine.strategy import Strategy
 from backtester.errors import InputError, MissingDataError, StrategyError
@@ -36,6 +37,7 @@ from backtester.instruments import (
 )
 from backtester.instruments.currencies import FxForward, FxOption, FxSwap, Receivable
 from backtester.market.rolls import RollRule
+from backtester.results.comparison import Results
 from backtester.results.result import Result, load
 from backtester.runfile import run_file
 from backtester.validation import terms
@@ -61,6 +63,7 @@ __all__ = [
     "Index",
     "InputError",
     "Liquidation",
+    "Listing",
     "MarginCall",
     "MissingDataError",
     "Notice",
@@ -70,6 +73,7 @@ __all__ = [
     "PhysicalExposure",
     "Receivable",
     "Result",
+    "Results",
     "RollRule",
     "Settlement",
     "Source",

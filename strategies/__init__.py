@@ -1,6 +1,23 @@
 """The ready strategies. Each is frozen settings, and keeps what it learns in `context.state`."""
 
+from .currency_hedge import CurrencyHedge
 from .delta_hedge import DeltaHedge
+from .delta_race import race_deltas
 from .futures_roll import FuturesRoll
+from .greek_hedge import GreekHedge
+from .hold_structure import HoldStructure
+from .portfolio_insurance import PortfolioInsurance
+from .static_replication import StaticReplication
+from .volatility_trade import VolatilityTrade
 
-__all__ = ["DeltaHedge", "FuturesRoll"]
+__all__ = [
+    "CurrencyHedge",
+    "DeltaHedge",
+    "FuturesRoll",
+    "GreekHedge",
+    "HoldStructure",
+    "PortfolioInsurance",
+    "StaticReplication",
+    "VolatilityTrade",
+    "race_deltas",
+]
