@@ -3,6 +3,7 @@
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import IO, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,7 +14,7 @@ from backtester.dates import NEVER, Instant
 Block: TypeAlias = dict[str, NDArray[Any]]
 """Columns: `instant`, the codes `symbol` and `origin`, an option's terms, and any values."""
 
-_PAGE_ROWS = 2048
+_LEAST_PAGE_ROWS, _PAGE_ROWS = 256, 2048
 _WINDOW_ROWS = 16_384
 _MEMORY_BYTES = 2**22
 
@@ -65,11 +66,15 @@ class Spool:
         instants = block["instant"]
         if (instants[1:] < instants[:-1]).any():
             block = take(block, np.argsort(instants, kind="stable"))
+            instants = block["instant"]
         if not is_in_memory:
             self._held_bytes += sum(column.nbytes for column in block.values())
         types = {name: column.dtype for name, column in block.items()}
-        for start in range(0, len(instants), _PAGE_ROWS):
-            page = take(block, slice(start, start + _PAGE_ROWS))
+        # Short files get short pages, since a window holds a page of every file that it overlaps.
+        step = min(_PAGE_ROWS, max(_LEAST_PAGE_ROWS, len(instants) // 16))
+        starts = dict.fromkeys(np.searchsorted(instants, instants[::step]).tolist())
+        for start, end in pairwise([*starts, len(instants)]):
+            page = take(block, slice(start, end))
             place = page if is_in_memory or self._held_bytes <= _MEMORY_BYTES else self._write(page)
             self._pages.append(
                 _Page(int(page["instant"][0]), rows_in(page), "strike" in page, types, place)

@@ -54,9 +54,10 @@ def _remark_on_periods(records: Records, origin: Input) -> None:
     times = records.times["time"]
     if len(records) < 6 or not times.bare.all() or "close" not in records.numbers:
         return
-    days = np.unique(times.days).astype("datetime64[D]")
-    is_monthly = (days == days.astype("datetime64[M]")).all()
-    if len(days) >= 6 and (is_monthly or np.is_busday(days, weekmask="Mon").all()):
+    days = times.days.astype("datetime64[D]")
+    is_weekly = np.is_busday(days, weekmask="Mon").all()
+    is_monthly = all((each == each.astype("datetime64[M]")).all() for each in (days[:6], days))
+    if (is_monthly or is_weekly) and len(np.unique(days)) >= 6:
         origin.remark(
             "assumption",
             f"every row is dated the first day of a {'month' if is_monthly else 'week'}. If it "

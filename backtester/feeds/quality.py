@@ -69,6 +69,8 @@ class Checks:
         for kind, rows, fields, cause in (*faults, *_quote_faults(block, WIDE_OPTION_RATIO)):
             if not (rows := self._checked(block, kind, rows)).any():
                 continue
+            if fields == ("bid", "ask") and "close" in block:
+                fields += ("close",)  # An option's last trade may be days old: it cannot stand in.
             counts = np.add.reduceat(rows, starts, dtype=np.int64)
             for start, count in zip(starts[counts > 0], counts[counts > 0], strict=True):
                 row = int(start + rows[start:].argmax())
@@ -78,7 +80,7 @@ class Checks:
                 quoted = _values(block, row, ("bid", "ask", *fields))
                 message = (
                     f"{count:,} option{'s' * int(count > 1)} with {cause}, such as {first} "
-                    f"({quoted}): {' and '.join(fields)} not used"
+                    f"({quoted}): {', '.join(fields)} not used"
                 )
                 notices.append(self._notice(block, kind, row, message))
             _blank(block, rows, fields)

@@ -13,6 +13,7 @@ class Roster:
 
     `decimal` series are rates or volatilities, whatever unit they came in. `futures` are contracts
     named by the data. `adjusted` maps a symbol to the events that its prices already allow for.
+    `option_expiries` spares a folder of chains from working out the same ones for every file.
     """
 
     inputs: list[Input] = field(default_factory=list)
@@ -21,6 +22,7 @@ class Roster:
     decimal: dict[str, bool] = field(default_factory=dict)
     futures: set[str] = field(default_factory=set)
     adjusted: dict[str, set[str]] = field(default_factory=dict)
+    option_expiries: dict[tuple[str, str, int, bool], Instant] = field(default_factory=dict)
     _codes: dict[str, int] = field(default_factory=dict)
 
     def code(self, symbol: str) -> int:

@@ -116,7 +116,17 @@ class Stamper:
         roots = records.labels["root"].otherwise(symbols) if "root" in records.labels else symbols
         expiries = records.times["expiry"]
         firsts, place = distinct_rows(roots.codes, symbols.codes, expiries.values)
-        terms = [self._chain_terms(records, roots.at(row), row) for row in firsts]
+        known, terms = self._roster.option_expiries, []
+        for row in firsts.tolist():
+            key = (
+                roots.at(row),
+                symbols.at(row),
+                int(expiries.values[row]),
+                bool(expiries.bare[row]),
+            )
+            if key not in known:
+                known[key] = self._chain_terms(records, roots.at(row), row)
+            terms.append(known[key])
         instants = _instants(records, roots, lambda root: self._chain_calendar(records, root))
         block = self._block(records, instants, roots, (*CHAIN_FIELDS, "sign", "strike"))
         block["expiry"] = np.array(terms, dtype=np.int64)[place]

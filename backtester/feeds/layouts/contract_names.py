@@ -93,6 +93,7 @@ def read_occ_symbols(cells: Cells, column: int, records: Records, symbols: Colum
         is_timed = given.present & ~given.bare
         named = Times.of_days(np.where(is_timed, ABSENT, expiry)).otherwise(given)
     records.times["expiry"] = named
-    roots = Labels(codes, [each[1] if each else "" for each in terms])
+    distinct, places = np.unique([each[1] if each else "" for each in terms], return_inverse=True)
+    roots = Labels(places[codes], distinct.tolist())
     records.labels.setdefault("root", roots)
     records.labels.setdefault("symbol", roots)

@@ -1,7 +1,6 @@
 """Bytes into sheets. The format is told from the content, never from the name."""
 
 import bz2
-import gzip
 import io
 import lzma
 import zipfile
@@ -23,12 +22,13 @@ from backtester.feeds.tables.workbooks import check_extent, read_workbook
 PARQUET_MARK = b"PAR1"
 _XLS_MARK = b"\xd0\xcf\x11\xe0"
 _COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    b"\x1f\x8b": gzip.open,
+    b"\x1f\x8b": lambda file: pa.CompressedInputStream(file, "gzip"),
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _UNPACKING_ERRORS = (
     OSError,
+    pa.ArrowException,
     EOFError,
     zlib.error,
     lzma.LZMAError,

@@ -56,6 +56,7 @@ def month_number(word: str) -> int | None:
     return _MONTHS.get(_plain(word))
 
 
+@lru_cache(maxsize=4096)
 def needs_order(text: str) -> bool:
     return bool(re.fullmatch(r"\d\d?\W+\d\d?\W+(?:\d\d|\d{4})\.?", _plain(text)))
 

@@ -35,7 +35,7 @@ def read_delimited(
     _refuse_other_formats(head, name)
     delimiter = _find_delimiter(head)
     limits.check_columns(max(line.count(delimiter) for line in head) + 1, name)
-    frame = find_frame([_split(line, delimiter) for line in head], headings)
+    frame = find_frame((_split(line, delimiter) for line in head), headings)
     start = sum(len(line.encode()) + 1 for line in head[: frame.start])
     end = len(text)
     notes: list[Row] = []
@@ -98,7 +98,7 @@ def _find_delimiter(head: list[str]) -> str:
     if declared := re.fullmatch(r'"?sep=([\t;|,])"?', head[0].strip(" ")):
         return declared[1]
     lines = [line for line in head if line.strip()]
-    lines = [line for line in lines if re.search(r"\d", line)][-40:] or lines
+    lines = [line for line in lines[-40:] if re.search(r"\d", line)] or lines
     agreeing = {}
     for mark in _DELIMITERS:
         widths = Counter(len(_split(line, mark)) for line in lines if mark in line)

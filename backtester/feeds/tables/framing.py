@@ -1,7 +1,8 @@
 """Where a table starts and ends among titles and notes."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from backtester.feeds.fields import HEADINGS, heading_key
@@ -9,6 +10,7 @@ from backtester.feeds.tables.days import looks_like_date
 from backtester.feeds.tables.sheet import Row, counted, shown
 
 ROWS_SEARCHED = 200
+_MOST_DATED_TITLES = 2
 _KNOWN_HEADINGS = frozenset(
     {key for keys in HEADINGS.values() for key in keys} | {"calls", "puts", "lasttrade"}
 )
@@ -24,9 +26,14 @@ class Frame(NamedTuple):
     date_column: int | None
 
 
-def find_frame(rows: Sequence[Row], headings: Collection[str] = ()) -> Frame:
+def find_frame(first_rows: Iterable[Row], headings: Collection[str] = ()) -> Frame:
     """Find the header among the first rows. `headings` are those that the user has named."""
-    rows = [list(map(str.strip, row)) for row in rows[:ROWS_SEARCHED]]
+    rows, data_rows = [], 0
+    for row in islice(first_rows, ROWS_SEARCHED):
+        rows.append(list(map(str.strip, row)))
+        data_rows += _is_data(rows[-1])
+        if data_rows > _MOST_DATED_TITLES:
+            break
     at = _named_header(rows, _KNOWN_HEADINGS | {heading_key(each) for each in headings})
     if at is None:
         start = next((index for index, row in enumerate(rows) if _is_data(row)), 0)
@@ -41,7 +48,7 @@ def find_frame(rows: Sequence[Row], headings: Collection[str] = ()) -> Frame:
         start = at + 1
         while start < len(rows) and _is_subheading(rows[start]):
             start += 1
-    body = rows[start : start + 20]
+    body = rows[start:]
     header = rows[at] if at is not None else [""] * max(map(len, body[:1]), default=0)
     titles = [row for index, row in enumerate(rows[:start]) if index != at and any(row)]
     dated = (index for row in body for index, cell in enumerate(row) if looks_like_date(cell))
@@ -71,8 +78,6 @@ def _named_header(rows: Sequence[Row], known: Collection[str]) -> int | None:
     for index, row in enumerate(rows):
         if _is_data(row):
             data_rows += 1
-            if data_rows > 2:
-                break
         elif (filled := sum(map(bool, row))) > 1 and not any(map(looks_like_date, row)):
             score = (len({key for key in map(heading_key, row) if key in known}), filled)
             if score[0] and (score > best_score or (score == best_score and not data_rows)):

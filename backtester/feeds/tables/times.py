@@ -74,8 +74,14 @@ def read_clocks(column: Column) -> NDArray[np.int64]:
 
 def distinct_days(column: Column) -> list[str]:
     """The distinct dates of a text column, without their times of day."""
-    days = pc.extract_regex(without_gaps(column.unique()), _STAMP).flatten()[0]
+    days = without_gaps(column.unique())
+    if not _is_dates_only(days):
+        days = pc.extract_regex(days, _STAMP).flatten()[0]
     return list(days.drop_null().unique().to_pylist())
+
+
+def _is_dates_only(text: Column) -> bool:
+    return (pc.max(pc.binary_length(text)).as_py() or 0) <= len("2024-03-15")
 
 
 def _microseconds(column: Column) -> NDArray[np.int64]:
@@ -130,6 +136,10 @@ def _written(text: Column, find_order: Callable[[list[str]], DateOrder | None]) 
         order = find_order(texts)
         return [read_day(each, order) for each in texts]
 
+    if _is_dates_only(text):
+        midnights = _each_distinct(text, read_days)
+        wall = np.where(midnights == ABSENT, ABSENT, midnights * MICROSECONDS_PER_DAY)
+        return Stamps(wall, None, np.zeros(len(text), dtype=bool))
     text = pc.replace_substring_regex(text, r"^((?:19|20)\d{6})(\d{6})$", r"\1 \2")
     text = pc.replace_substring_regex(text, r"^((?:19|20)\d{6}) ?(\d\d)(\d\d)$", r"\1 \2:\3")
     text = pc.replace_substring_regex(text, "[\u00a0\u202f]", " ")
@@ -146,15 +156,14 @@ def _written(text: Column, find_order: Callable[[list[str]], DateOrder | None]) 
 
 def _counted(text: Column) -> Stamps | None:
     """Unix times, and a spreadsheet's day numbers. Their sizes tell them apart."""
-    if pc.all(pc.match_substring_regex(text, r"^(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?$")).as_py():
-        return None
     try:
         text.drop_null()[:1].cast(pa.float64())
         counts = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
     known = np.isfinite(counts)
-    if not known.any():
+    is_date = pc.match_substring_regex(text, r"^(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?$")
+    if not known.any() or pc.all(is_date).as_py():
         return None
     least, most, counts = counts[known].min(), counts[known].max(), np.where(known, counts, 0)
     if least >= 10_000 and most < 80_000:
