@@ -1,4 +1,4 @@
-"""W1 from a Parquet file into a result folder, report included, and again with ten times the bars."""
+"""W1 from Parquet into a result folder, report included, and again with ten times the bars."""
 
 from functools import partial
 

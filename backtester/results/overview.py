@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from pathlib import PurePath
 from typing import NamedTuple
 
 import pandas as pd
@@ -98,6 +99,11 @@ class Overview:
         if notices is not None:
             caveats = notices.loc[notices["kind"] == "caveat", "message"].unique()
             cautions += [Caution("Caveat", message) for message in caveats]
+        inputs = [
+            PurePath(each["name"]).name for each in self._analysis.manifest.get("inputs") or ()
+        ]
+        if made_up := [name for name in inputs if name.startswith("synthetic")]:
+            cautions.append(Caution("Synthetic data", f"Not from any market: {_listed(made_up)}."))
         if self._fill == "close":
             text = (
                 "Orders filled at the price that prompted them, which no real order can count on."

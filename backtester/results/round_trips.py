@@ -1,12 +1,13 @@
 """Fills gathered into round trips: from flat to flat, in one symbol."""
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import pandas as pd
 
 from backtester.instruments.base import add_quantities
 
-_FILL_COLUMNS = ("symbol", "quantity", "price", "fee", "multiplier", "exchange_rate")
+_FILL_COLUMNS = ("reason", "symbol", "quantity", "price", "fee", "multiplier", "exchange_rate")
 _COLUMNS = {
     "symbol": "str",
     "opened": "int64",
@@ -45,19 +46,39 @@ def round_trips(fills: pd.DataFrame) -> pd.DataFrame:
     """
     trips: dict[str, _Trip] = {}
     closed = []
-    rows = zip(*(fills[column].tolist() for column in _FILL_COLUMNS), strict=True)
-    for number, (symbol, quantity, price, fee, multiplier, rate) in enumerate(rows):
-        left = quantity
-        while left:
-            trip = trips.get(symbol) or trips.setdefault(symbol, _Trip(number))
-            part = -trip.held if trip.held * add_quantities(trip.held, left) < 0 else left
-            trip.trade(part, price * multiplier, fee * part / quantity)
-            left = add_quantities(left, -part)
-            if not trip.held:
-                money = trip.fees * rate, (trip.cash - trip.fees) * rate
-                closed.append((symbol, trip.first_fill, number, trip.largest, trip.fills, *money))
-                del trips[symbol]
+    rows = enumerate(zip(*(fills[column].tolist() for column in _FILL_COLUMNS), strict=True))
+    for is_split, group in groupby(rows, key=lambda numbered: numbered[1][0] == "split"):
+        if is_split:
+            _restate(trips, [(row[1], row[2]) for _, row in group])
+            continue
+        for number, (_, symbol, quantity, price, fee, multiplier, rate) in group:
+            left = quantity
+            while left:
+                trip = trips.get(symbol) or trips.setdefault(symbol, _Trip(number))
+                part = -trip.held if trip.held * add_quantities(trip.held, left) < 0 else left
+                trip.trade(part, price * multiplier, fee * part / quantity)
+                left = add_quantities(left, -part)
+                if not trip.held:
+                    money = trip.fees * rate, (trip.cash - trip.fees) * rate
+                    closed.append(
+                        (symbol, trip.first_fill, number, trip.largest, trip.fills, *money)
+                    )
+                    del trips[symbol]
     frame = pd.DataFrame(closed, columns=list(_COLUMNS)).astype(_COLUMNS)
     for column in ("opened", "closed"):
         frame[column] = fills["time"].array.take(frame[column].to_numpy())
     return frame
+
+
+def _restate(trips: dict[str, _Trip], changes: list[tuple[str, float]]) -> None:
+    """A split ends no trip. Where it takes a position out, the next fill is its new symbol."""
+    renamed: dict[str, _Trip] = {}
+    remaining = iter(changes)
+    for symbol, change in remaining:
+        trip = trips.pop(symbol, None) or renamed.pop(symbol)
+        held = add_quantities(trip.held, change)
+        if not held:
+            symbol, held = next(remaining)
+        trip.largest, trip.held = trip.largest * held / trip.held, held
+        renamed[symbol] = trip
+    trips.update(renamed)

@@ -123,6 +123,22 @@ def test_round_trips_costs_and_turnover_by_hand():
     assert result.summary()[list(expected)].to_dict() == approx(expected)
 
 
+def test_a_split_ends_no_round_trip():
+    # Strikes halve, so one option takes the symbol that another gives up.
+    rows = [
+        ("order", "C100", 1, 8.0), ("order", "C50", 1, 52.0), ("order", "XYZ", 10, 100.0),
+        ("split", "C100", -1, 0.0), ("split", "C50", 2, 0.0),
+        ("split", "C50", -1, 0.0), ("split", "C25", 2, 0.0), ("split", "XYZ", 10, 0.0),
+        ("order", "C50", -2, 5.0), ("order", "C25", -2, 25.0), ("order", "XYZ", -20, 51.0),
+    ]  # fmt: skip
+    fills = pd.DataFrame(rows, columns=["reason", "symbol", "quantity", "price"])
+    fills = fills.astype({"quantity": float}).assign(
+        time=stamps("2024", 11, "D"), fee=0.0, multiplier=1.0, exchange_rate=1.0
+    )
+    trips = of_tables({"fills": fills}).round_trips
+    assert trips[["quantity", "pnl"]].to_numpy().tolist() == [[2, 2], [2, -2], [20, 20]]
+
+
 @given(st.lists(st.tuples(st.integers(50, 150), st.integers(-3, 3)), min_size=1, max_size=12))
 def test_round_trips_of_a_flat_book_add_up_to_its_pnl(steps):
     prices, orders = zip(*steps, strict=True)

@@ -84,6 +84,23 @@ def test_any_record_is_drawn_even_under_a_name_that_has_a_section():
     assert lines == {"up": PRICES, "down": [-each for each in PRICES]}
 
 
+def test_basis_is_drawn_from_fair_value_with_its_band():
+    result = traded(PRICES[:2], [])
+    columns = {
+        "contract": "F",
+        "index": 100.0,
+        "fair_value": 101.0,
+        "lower": 100.25,
+        "upper": 101.5,
+    }
+    basis = result.equity[["time"]].assign(**columns, future=[101.25, 102.0])
+    assert drawn(with_tables(result, records__basis=basis), "Mispricing against the band") == {
+        "Future": [0.25, 1.0],
+        "Upper bound": [0.5, 0.5],
+        "Lower bound": [-0.75, -0.75],
+    }
+
+
 def test_the_first_screen_says_what_to_distrust():
     screen = traded([100, 90, 80], [10], cash=150)._repr_html_()
     topics = re.findall(r"<strong>(.*?)\.</strong>", screen)

@@ -113,7 +113,7 @@ class Lines(Chart):
             else:
                 trace["x"] = _numbers(values.index)
             if line.style == "bars":
-                trace.update(style, marker={"color": colour, "line": {"color": colour, "width": 1}})
+                trace.update(style, marker=_by_sign(values))
             else:
                 trace.update({"mode": "lines" if len(values) > 1 else "markers", **style})
                 trace["line"] = {
@@ -137,7 +137,7 @@ class Bars(Chart):
             "orientation": "h",
             "x": _numbers(self.amounts.values()),
             "y": [plain(name) for name in self.amounts],
-            "marker": {"color": [LOSS if each < 0 else GAIN for each in self.amounts.values()]},
+            "marker": _by_sign(self.amounts.values()),
         }
         value_axis = {"title": {"text": plain(self.unit), "font": {"size": 11}}}
         names = {"type": "category", "autorange": "reversed", "title": None, "ticksuffix": " "}
@@ -157,17 +157,19 @@ class Histogram(Chart):
         # Zero is an edge, so that no bin holds both gains and losses.
         bins, counts = np.unique(np.floor(known / width), return_counts=True)
         middles = (bins + 0.5) * width
-        # An outline keeps a bin of one visible beside a bin of thousands.
-        colours = [LOSS if each < 0 else GAIN for each in middles]
-        outline = {"color": colours, "width": 1}
         trace = {"type": "bar", "x": _numbers(middles), "y": counts.tolist(), "width": 0.8 * width}
-        marker = {"color": colours, "line": outline}
-        return self._figure([{**trace, "marker": marker}], {}, {})
+        return self._figure([{**trace, "marker": _by_sign(middles)}], {}, {})
 
 
 def plain(text: str) -> str:
     """Plotly reads tags in labels, so users' text is escaped for it as for HTML."""
     return escape(str(text), quote=False)
+
+
+def _by_sign(values: Iterable[float]) -> Figure:
+    """Bars' colours. Their outline keeps a tiny one visible beside a huge one."""
+    colours = [LOSS if each < 0 else GAIN for each in values]
+    return {"color": colours, "line": {"color": colours, "width": 1}}
 
 
 def _numbers(values: Iterable[float]) -> list[float | None]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from backtester.results import wording
 from backtester.results.analysis import Analysis
 from backtester.results.report.blocks import Block, Table, section
@@ -9,6 +11,7 @@ from backtester.results.report.charts import GREY, Line, Lines
 
 _MOST_LINES = 7
 _MOST_COLUMNS = 5
+_MOST_ROWS = 10
 
 
 @section("Attribution", order=20, needs={"attribution": (), "equity": ()})
@@ -38,10 +41,12 @@ def _by_instrument(analysis: Analysis) -> Table:
         frame["Other"] = table[rest].sum(axis=1)
     frame["Total"] = table.sum(axis=1)
     frame = frame.sort_values("Total", key=abs, ascending=False, kind="stable")
+    if len(others := frame[_MOST_ROWS:]) > 1:
+        last_row = others.sum(min_count=1).to_frame(f"{len(others):,} others").T
+        frame = pd.concat([frame[:_MOST_ROWS], last_row])
     return Table(
         f"P&L by instrument, {analysis.currency}",
         frame.reset_index(names="Instrument"),
         note="Largest gains and losses first.",
         wide=True,
-        most_rows=10,
     )

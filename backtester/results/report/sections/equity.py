@@ -22,11 +22,15 @@ def equity(analysis: Analysis) -> Iterator[Block]:
     ]
     yield Lines("Equity", currency, curves[::-1], wide=True, height=330)
     yield _drawdown(analysis, books)
-    yield _measures(analysis, books)
+    yield (measures := _measures(analysis, books))
     if len(analysis.equity) > 2:
         pnl = analysis.equity.diff().iloc[1:]
         yield Histogram(
-            "P&L from one mark to the next", "Periods", pnl, across=currency, height=340
+            "P&L from one mark to the next",
+            "Periods",
+            pnl,
+            across=currency,
+            height=40 + 25 * len(measures.frame),
         )
     yield _months(analysis)
 

@@ -62,6 +62,9 @@ def positions(analysis: Analysis) -> Iterator[Block]:
             "Positions at the end",
             held[list(headings)].rename(columns=headings),
             formats={"Quantity": wording.exact, "Price": wording.exact},
+            note="A future's gains are already in cash, so its value is zero."
+            if (held["value"].eq(0) & held["price"].ne(0)).any()
+            else "",
             wide=True,
         )
 

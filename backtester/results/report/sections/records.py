@@ -44,7 +44,7 @@ def _lines(table: pd.DataFrame, column: str) -> list[Line]:
     rows = table.set_index("time")
     if rows.index.is_unique:
         return [Line(column, rows[column])]
-    for key in rows.select_dtypes("str").columns:
+    for key in (name for name in rows.columns if rows[name].dtype == "str"):
         if rows[key].nunique() <= _MOST_GROUPS and not table.duplicated(["time", key]).any():
             groups = rows.groupby(key, dropna=False)[column]
             return [Line(str(name), values) for name, values in groups]

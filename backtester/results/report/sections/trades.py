@@ -44,8 +44,10 @@ def orders(analysis: Analysis) -> Iterator[Block]:
 
 
 def _prices(fills: pd.DataFrame) -> Lines:
-    symbol = str(fills.groupby("symbol").size().idxmax())
-    own = fills[fills["symbol"] == symbol].set_index("time")
+    # A futures chain names each contract by its expiry date, and they belong on one chart.
+    names = fills["symbol"].str.replace(r"-\d{4}-\d\d-\d\d$", "", regex=True)
+    symbol = str(fills.groupby(names).size().idxmax())
+    own = fills[names == symbol].set_index("time")
     lines = [
         Line("Bought", own.loc[own["quantity"] > 0, "price"], "buys", GAIN),
         Line("Sold", own.loc[own["quantity"] < 0, "price"], "sells", LOSS),
