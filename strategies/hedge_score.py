@@ -1,0 +1,66 @@
+"""The book's P&L with and without its futures, step by step from the first hedge on."""
+
+from typing import Any
+
+from backtester import Context, Fill
+from backtester.dates import to_instant
+from backtester.hedging.scores import Tally, variance_removed
+
+
+class HedgeScore:
+    """Each step's P&L comes from a hedge that was sized before it, so all are out of sample."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._state: dict[str, Any] = context.state.setdefault("score", {"held": {}, "cash": {}})
+
+    def add_trade(self, fill: Fill) -> None:
+        held, cash = self._state["held"], self._state["cash"]
+        held[fill.symbol] = self._context.position(fill.symbol)
+        paid = fill.quantity * self._context.instrument(fill.symbol).multiplier * fill.price
+        cash[fill.currency] = cash.get(fill.currency, 0.0) - paid - fill.fee
+
+    def start(self, risk_tolerance: float) -> None:
+        if "last" not in self._state:
+            self._state.update(risk_tolerance=risk_tolerance, hedged=[], unhedged=[])
+            self._state["last"] = self._now()
+
+    def step(self) -> None:
+        state = self._state
+        if "last" not in state or state["last"][0] == to_instant(self._context.now):
+            return
+        before, state["last"] = state["last"], self._now()
+        for place, name in ((1, "hedged"), (2, "unhedged")):
+            pnl = state["last"][place] - before[place]
+            state[name] = list(Tally(*state[name]).add(pnl, state["risk_tolerance"]))
+
+    def record(self) -> None:
+        if "last" not in self._state:
+            return
+        self.step()
+        tolerance = self._state["risk_tolerance"]
+        hedged, unhedged = Tally(*self._state["hedged"]), Tally(*self._state["unhedged"])
+        self._context.record(
+            "score",
+            steps=hedged.steps,
+            variance_removed=variance_removed(hedged.deviation, unhedged.deviation),
+            hedged_deviation=hedged.deviation,
+            unhedged_deviation=unhedged.deviation,
+            hedged_certainty_equivalent=hedged.certainty_equivalent(tolerance),
+            unhedged_certainty_equivalent=unhedged.certainty_equivalent(tolerance),
+            risk_tolerance=tolerance,
+        )
+
+    def _now(self) -> list[float]:
+        """The instant, the book's equity, and its equity without what the futures have made."""
+        context, held = self._context, self._state["held"]
+        made = dict(self._state["cash"])
+        for symbol in list(held):
+            if quantity := held[symbol]:
+                future = context.instrument(symbol)
+                made[future.currency] += quantity * future.multiplier * context.price(symbol)
+            else:
+                del held[symbol]
+        equity = context.equity
+        hedge_pnl = sum(amount * context.exchange_rate(code) for code, amount in made.items())
+        return [to_instant(context.now), equity, equity - hedge_pnl]
