@@ -1,1 +1,5 @@
-"""Stochastic models and estimators as sources of volatility."""
+"""Stochastic models and estimators as sources of volatility. Importing one lets run files name it."""
+
+from backtester.market.models import correlations, estimated, local, stochastic
+
+__all__ = ["correlations", "estimated", "local", "stochastic"]

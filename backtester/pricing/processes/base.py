@@ -17,6 +17,7 @@ _DRAWS_A_BLOCK = 2**21
 _BLOCK_MULTIPLE = 512
 # A price this far below its forward has reached zero, and stays there.
 ABSORBED = 1e-12
+_MOST_BEND = 0.05
 
 Volatility = Annotated[Number, Field(ge=0, le=5)]
 """A decimal. The limit refuses a percentage."""
@@ -100,10 +101,14 @@ def compounded(log_returns: Array) -> Array:
     return np.exp(logs, out=logs)
 
 
-def lognormal_step(ratio: Array, volatility: Array, years: float, shock: Array) -> Array:
-    """One step at a frozen volatility, which keeps the mean exactly."""
+def milstein_step(
+    ratio: Array, volatility: Array, slope: Array, years: float, shock: Array
+) -> Array:
+    """One step that keeps the mean exactly. `slope` is volatility's response to the log price."""
     deviation = volatility * math.sqrt(years)
-    moved = ratio * np.exp(deviation * (shock - deviation / 2))
+    bend = np.clip(volatility * slope * (years / 2), -_MOST_BEND, _MOST_BEND)
+    log_mean = (deviation**2 / (1 - 2 * bend) - np.log1p(-2 * bend)) / 2
+    moved = ratio * np.exp((deviation + bend * shock) * shock - log_mean)
     return np.where(ratio > ABSORBED, np.maximum(moved, ABSORBED), ABSORBED)
 
 

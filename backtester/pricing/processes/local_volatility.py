@@ -1,15 +1,18 @@
 """A price whose volatility is a function of its level and the time."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from backtester.pricing.arguments import Array, refuse
-from backtester.pricing.processes.base import Process, lognormal_step
+from backtester.pricing.processes.base import Process, milstein_step
 from backtester.validation import PositiveCount, terms
 
 LocalFunction = Callable[[Array, float], ArrayLike]
+
+_NUDGE = 1e-3
 
 
 def evolve_locally(function: LocalFunction, times: Array, shocks: Array) -> tuple[Array, Array]:
@@ -17,8 +20,10 @@ def evolve_locally(function: LocalFunction, times: Array, shocks: Array) -> tupl
     ratios = np.ones((len(times), 1, shocks.shape[-1]))
     volatilities = np.empty_like(ratios)
     for step, years in enumerate(np.diff(times).tolist()):
-        volatilities[step, 0] = function(ratios[step, 0], times[step] + years / 2)
-        ratios[step + 1] = lognormal_step(ratios[step], volatilities[step], years, shocks[step])
+        ratio, middle = ratios[step, 0], times[step] + years / 2
+        volatilities[step, 0] = function(ratio, middle)
+        slope = (function(ratio * math.exp(_NUDGE), middle) - volatilities[step]) / _NUDGE
+        ratios[step + 1] = milstein_step(ratio, volatilities[step], slope, years, shocks[step])
     volatilities[-1, 0] = function(ratios[-1, 0], times[-1])
     refuse(~(volatilities >= 0), volatilities, "a local volatility must be zero or more")
     return ratios, volatilities

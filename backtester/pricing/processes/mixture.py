@@ -10,14 +10,14 @@ from backtester.validation import Fraction, terms
 
 @terms
 class MixtureProcess(Process):
-    """Each path keeps one of `volatilities`, drawn with the probabilities `weights`."""
+    """Each path keeps one of the levels in `volatility`, drawn with the probabilities `weights`."""
 
     weights: tuple[Fraction, ...]
-    volatilities: tuple[Volatility, ...]
+    volatility: tuple[Volatility, ...]
 
     def __post_init__(self) -> None:
-        if len(self.weights) != len(self.volatilities):
-            raise ValueError("weights and volatilities must be lists of one length")
+        if len(self.weights) != len(self.volatility):
+            raise ValueError("weights and volatility must be lists of one length")
         if abs(sum(self.weights) - 1) > 1e-9:
             raise ValueError(f"weights must sum to 1, not {sum(self.weights):g}")
 
@@ -29,6 +29,6 @@ class MixtureProcess(Process):
         from scipy.special import ndtr
 
         drawn = np.searchsorted(np.cumsum(self.weights)[:-1], ndtr(once[0]))
-        volatility = np.array(self.volatilities)[drawn]
+        volatility = np.array(self.volatility)[drawn]
         deviation = volatility * np.sqrt(np.diff(times))[:, None, None]
         return compounded(deviation * (shocks - deviation / 2)), volatility

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from backtester.pricing.arguments import Array
-from backtester.pricing.processes.base import Process, Rho, Volatility, compounded, lognormal_step
+from backtester.pricing.processes.base import Process, Rho, Volatility, compounded, milstein_step
 from backtester.validation import Fraction, NotNegative, terms
 
 
@@ -36,8 +36,8 @@ class SabrProcess(Process):
         volatilities = self.volatility * compounded(deviation * (noise - deviation / 2))
         ratios = np.ones_like(volatilities)
         for step, years in enumerate(steps.tolist()):
-            ratios[step + 1] = lognormal_step(
-                ratios[step], volatilities[step], years, shocks[step, :1]
-            )
+            now = volatilities[step]
+            slope = (self.beta - 1) * now + rho * self.volatility_of_volatility
+            ratios[step + 1] = milstein_step(ratios[step], now, slope, years, shocks[step, :1])
             volatilities[step + 1] *= ratios[step + 1] ** (self.beta - 1)
         return ratios, volatilities
