@@ -1,5 +1,8 @@
 """The `backtester` command. A command imports what it needs when it runs, so --help is quick."""
 
+import io
+import sys
+
 import typer
 
 from backtester.cli import compare, data, demo, export, report, run
@@ -21,4 +24,7 @@ app.add_typer(data.app, name="data")
 
 
 def main() -> None:
+    # A symbol that the terminal's encoding lacks must not end a run that has finished.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="backtester")

@@ -9,6 +9,7 @@ UNITS = {
     "theta": "{currency} per calendar day",
     "rho": "{currency} per basis point",
 }
+DIVISORS = {"vega": 100, "theta": 365, "rho": 10_000}
 
 
 def in_desk_units(risk: pd.DataFrame) -> pd.DataFrame:
@@ -18,9 +19,7 @@ def in_desk_units(risk: pd.DataFrame) -> pd.DataFrame:
         {
             "delta": risk["delta"] * price * rate,
             "gamma": risk["gamma"] * price**2 / 100 * rate,
-            "vega": risk["vega"] / 100 * rate,
-            "theta": risk["theta"] / 365 * rate,
-            "rho": risk["rho"] / 10_000 * rate,
+            **{name: risk[name] / divisor * rate for name, divisor in DIVISORS.items()},
         }
     )
     return greeks.groupby([risk["time"], risk["underlying"]]).sum(skipna=False).reset_index()

@@ -101,6 +101,20 @@ def test_basis_is_drawn_from_fair_value_with_its_band():
     }
 
 
+def test_greeks_are_drawn_against_their_bands_in_desk_units():
+    result = traded(PRICES[:2], [1])
+    columns = {"before": [900.0, 300.0], "after": [0.0, 300.0], "tolerance": 500.0}
+    hedge = result.equity[["time"]].assign(underlying="XYZ", greek="vega", **columns)
+    result, title = with_tables(result, records__hedge=hedge), "Vega on XYZ, at each check"
+    assert result.plot(title).layout.yaxis.title.text == "USD per volatility point"
+    assert drawn(result, title) == {
+        "Before": [9, 3],
+        "After": [0, 3],
+        "Upper band": [5, 5],
+        "Lower band": [-5, -5],
+    }
+
+
 def test_the_first_screen_says_what_to_distrust():
     screen = traded([100, 90, 80], [10], cash=150)._repr_html_()
     topics = re.findall(r"<strong>(.*?)\.</strong>", screen)
