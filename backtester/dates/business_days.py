@@ -15,7 +15,7 @@ Adjustment = Literal[
 ]
 
 _DAY = timedelta(days=1)
-_LAST_YEAR_ON_RECORD = 2100
+_LAST_YEAR_ON_RECORD = 2099
 # A centre is one calendar of the holidays package: its code, and its options.
 _CENTRES: dict[str, tuple[str, dict[str, Any]]] = {
     "new_york": ("XFED", {}),
@@ -28,9 +28,9 @@ _CENTRES: dict[str, tuple[str, dict[str, Any]]] = {
     "toronto": ("CA", {"subdiv": "ON", "categories": ("public", "government", "optional")}),
     "sydney": ("AU", {"subdiv": "NSW", "categories": ("public", "bank")}),
     "wellington": ("NZ", {}),
-    "stockholm": ("XSTO", {}),
-    "oslo": ("XOSL", {}),
-    "copenhagen": ("XCSE", {}),
+    "stockholm": ("SE", {"categories": ("public", "de_facto")}),
+    "oslo": ("NO", {}),
+    "copenhagen": ("DK", {"categories": ("public", "optional")}),
     "warsaw": ("PL", {}),
     "prague": ("CZ", {}),
     "budapest": ("HU", {}),
@@ -42,6 +42,15 @@ _CENTRES: dict[str, tuple[str, dict[str, Any]]] = {
     "mumbai": ("XNSE", {}),
     "mexico_city": ("XMEX", {}),
     "sao_paulo": ("BVMF", {}),
+}
+# The country whose public holidays stand in for the years before a centre's own record starts.
+_EARLY_YEARS: dict[str, tuple[str, dict[str, Any]]] = {
+    "XFED": ("US", {"categories": "government"}),
+    "XSIF": ("US", {"categories": "government"}),
+    "XECB": ("DE", {}),
+    "XSWX": ("CH", {"subdiv": "ZH"}),
+    "XNSE": ("IN", {}),
+    "XMEX": ("MX", {}),
 }
 _CENTRE_OF_CURRENCY = {
     "USD": "new_york", "EUR": "target", "GBP": "london", "ZAR": "johannesburg", "JPY": "tokyo",
@@ -94,6 +103,8 @@ def _holidays(centre: str, year: int) -> frozenset[date]:
     if year > _LAST_YEAR_ON_RECORD:
         raise InputError(f"holidays of {centre} are known to {_LAST_YEAR_ON_RECORD}, not {year}")
     code, options = _CENTRES[centre]
+    if code in _EARLY_YEARS and year < getattr(holidays, code).start_year:
+        code, options = _EARLY_YEARS[code]
     return frozenset(getattr(holidays, code)(years=year, **options))
 
 
@@ -129,7 +140,7 @@ class BusinessDays:
         return moved
 
     def shift(self, day: date, count: int) -> date:
-        """Count business days from a day, as a spot lag does. Zero gives the first on or after it."""
+        """Count business days, as a spot lag does. Zero gives the first on or after the day."""
         if count == 0:
             return self.adjust(day, "following")
         step = _DAY if count > 0 else -_DAY

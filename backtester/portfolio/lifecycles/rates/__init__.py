@@ -1,1 +1,5 @@
-"""Interest-rate contracts: their lifecycles."""
+"""Fixings, payments, exercise and conversion of rate contracts."""
+
+from backtester.portfolio.lifecycles.rates import futures, payments, swaptions
+
+__all__ = ["futures", "payments", "swaptions"]

@@ -1,0 +1,155 @@
+"""Fixings, coupons and maturity of the contracts that are lists of payments."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from typing import cast
+
+from backtester.dates import MICROSECONDS_PER_DAY, Instant, to_instant
+from backtester.instruments.rates.base import RateContract
+from backtester.instruments.rates.indices import RateIndex
+from backtester.instruments.rates.payments import Payment, Reset
+from backtester.market.curves.curve import Curve
+from backtester.market.market import Market
+from backtester.portfolio.book import Book
+from backtester.portfolio.lifecycles.base import Lifecycle, expire, lifecycle_for
+from backtester.portfolio.positions import Position
+from backtester.pricing.pricers.rates.base import day_of, projection_curve
+from backtester.pricing.pricers.rates.fixings import LOOK_AHEAD, Fixings, unit_error
+from backtester.pricing.pricers.rates.payments import accrued_points
+
+COUPONS, PRINCIPAL = "coupons", "principal"
+# Rates under 1% are common, so a percentage can look like a decimal.
+_LARGEST_FIXING_WITH_NO_UNIT = 0.25
+
+
+class PaymentsLifecycle(Lifecycle):
+    """A payment is made as its UTC day starts, or else as soon as that day's fixing has set it.
+
+    The state holds the `fixings` of unpaid coupons by index and day, what one unit has been `paid`
+    by currency, and the last day `paid_late_on`.
+    """
+
+    has_path = True
+
+    def priced_by(self, contract: RateContract, market: Market) -> Iterable[str]:
+        if contract.symbol in market.bars:
+            return (contract.symbol,)
+        indices = _indices(contract)
+        name = projection_curve(market, indices[0]) if indices else str(contract.currency)
+        model = market.inputs.rate.get(name)
+        if isinstance(model, Curve):
+            series = model.series_at((contract.payments[-1].day - day_of(market.now)).days / 365)
+        else:
+            series = model.series_used() if model else ()
+        # A constant rate is never stale, so any data will do.
+        return [*series] or [*(index.fixing_series for index in indices), *market.bars]
+
+    def accrued(self, contract: RateContract, market: Market) -> float:
+        return accrued_points(contract, market)
+
+    def dates(self, contract: RateContract, market: Market) -> Iterator[Instant]:
+        today = day_of(market.now)
+        for payment in contract.payments:
+            if payment.day >= today:
+                yield _start_of(payment.day)
+                # The last chance for a fixing, or for a position opened today to mature.
+                if payment.is_set_late or _start_of(contract.last_day) < market.now:
+                    yield to_instant(payment.day)
+
+    def watched(self, contract: RateContract, market: Market) -> Iterable[str]:
+        indices = _indices(contract)
+        return [each.fixing_series for own in indices for each in (own, own.fallback) if each]
+
+    def last_trade(self, contract: RateContract, market: Market) -> Instant:
+        return _start_of(contract.last_day) - 1
+
+    def pay(self, position: Position, book: Book) -> None:
+        today, contract = day_of(book.clock.now), cast(RateContract, position.contract)
+        if book.clock.now == _start_of(today):
+            due = [each for each in contract.payments if each.day == today and not each.is_set_late]
+            _book_payments(position, due, book)
+
+    def observe(self, contract: RateContract, book: Book) -> None:
+        _keep_fixings(contract, book)
+        if late := _unpaid_late(contract, book.market):
+            fixings, position = Fixings(contract, book.market), book.positions.get(contract.symbol)
+            resets = [each.reset.in_force(fixings.today) for each in late if each.reset]
+            is_set = all(fixings.progress(each, required=False).rate is not None for each in resets)
+            if is_set or book.clock.now == to_instant(fixings.today):
+                if position is not None:
+                    _book_payments(position, late, book)
+                book.market.state(contract.symbol)["paid_late_on"] = fixings.today.isoformat()
+
+    def settle(self, position: Position, book: Book) -> None:
+        contract = cast(RateContract, position.contract)
+        if day_of(book.clock.now) >= contract.last_day and not _unpaid_late(contract, book.market):
+            price = sum(each.amount() for each in contract.payments if each.kind == "redemption")
+            expire(position, book, float(price))
+
+
+def _start_of(day: date) -> Instant:
+    return to_instant(day) + 1 - MICROSECONDS_PER_DAY
+
+
+def _indices(contract: RateContract) -> list[RateIndex]:
+    named = (getattr(contract, name, None) for name in ("index", "foreign_index"))
+    return [index for index in named if index is not None]
+
+
+def _unpaid_late(contract: RateContract, market: Market) -> list[Payment]:
+    today = day_of(market.now)
+    if market.state(contract.symbol).get("paid_late_on") == today.isoformat():
+        return []
+    return [each for each in contract.payments if each.day == today and each.is_set_late]
+
+
+def _book_payments(position: Position, payments: list[Payment], book: Book) -> None:
+    contract, units = position.contract, position.quantity * position.contract.multiplier
+    fixings, state = Fixings(contract, book.market), book.market.state(contract.symbol)
+    for payment in payments:
+        if payment.kind == "redemption":
+            continue
+        rate = fixings.rate(payment.reset.in_force(fixings.today)) if payment.reset else 0.0
+        amount, paid = payment.amount(rate), state.setdefault("paid", {})
+        paid[payment.currency] = paid.get(payment.currency, 0.0) + amount
+        account = PRINCIPAL if payment.kind == "principal" else COUPONS
+        book.earn(account, payment.currency, units * amount, contract.symbol, source="carry")
+
+
+def _running_resets(contract: RateContract, today: date) -> list[Reset]:
+    horizon = today + LOOK_AHEAD
+    return [
+        each.reset.in_force(today)
+        for each in contract.payments
+        if each.reset and each.reset.start <= horizon and each.day >= today
+    ]
+
+
+def _keep_fixings(contract: RateContract, book: Book) -> None:
+    """Copy the fixings of unpaid coupons out of the bars, which are not kept for long."""
+    market, fixings = book.market, Fixings(contract, book.market)
+    state = market.state(contract.symbol)
+    before = state.get("fixings", {})
+    kept: dict[str, dict[str, float]] = {}
+    new: list[tuple[str, float]] = []
+    for reset in _running_resets(contract, fixings.today):
+        index = reset.index
+        for day, rate in fixings.known(reset).items():
+            key, own = day.isoformat(), kept.setdefault(index.name, {})
+            if key not in own and key not in before.get(index.name, ()):
+                has_unit = (
+                    index.fixing_series in market.decimal_symbols or day in contract.past_fixings
+                )
+                if abs(rate) > _LARGEST_FIXING_WITH_NO_UNIT and not has_unit:
+                    raise unit_error(index.fixing_series, day, rate)
+                new.append((f"{index.name} {key}", rate))
+            own[key] = rate
+    if kept != before:
+        state["fixings"] = kept
+    for kind, rate in new:
+        book.record_fixing(contract.symbol, kind, rate)
+
+
+@lifecycle_for.register
+def _(contract: RateContract) -> Lifecycle:
+    return PaymentsLifecycle()

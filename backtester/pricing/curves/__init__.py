@@ -1,0 +1,1 @@
+"""Zero curves from quotes, and the formulas of bonds and of options on rates."""
