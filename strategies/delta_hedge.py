@@ -30,14 +30,13 @@ class DeltaHedging(Strategy):
         if forced:
             memory.pop("last_hedge", None)
         symbol = current_contract(context, self.hedge, self.roll, memory)
-        bar = context.bar(symbol) if symbol else None
-        if symbol is None or bar is None or bar.price is None or bar.time != context.now:
+        if symbol is None or not context.is_fresh(symbol):
             return
         model: dict[str, Any] = {"volatility": self.volatility, "delta": self.delta}
         greeks = context.greeks(symbol, **model, working=True)
         if adjust := self.rule.volatility_adjustment(greeks.gamma):
             greeks = context.greeks(symbol, **model, adjust_volatility=adjust, working=True)
-        before, spot = float(greeks.delta), bar.price
+        before, spot = float(greeks.delta), context.price(symbol)
         due, change, tolerance = True, -before, 0.0
         if state := hedge_state(context, memory, before, float(greeks.gamma), spot, new_bars):
             due, change = self.rule.rebalance(state)

@@ -13,10 +13,11 @@ from backtester.hedging.deltas import DeltaModel, delta_model
 from backtester.instruments import Contract
 from backtester.market.inputs import volatility_model
 from backtester.market.scenario import Scenario
+from backtester.portfolio.currency_exposure import translation_deltas
 from backtester.portfolio.positions import checked_value
-from backtester.portfolio.risk import exposures
+from backtester.portfolio.risk import exposures, risk_currency
 from backtester.pricing.arguments import Array
-from backtester.pricing.greeks import GREEK_NAMES, Greeks
+from backtester.pricing.greeks import DELTA, GREEK_NAMES, Greeks
 from backtester.pricing.pricers import Pricer, Valuation, pricer_for
 
 Adjustment = Callable[[Array], Array]
@@ -53,11 +54,14 @@ class GreeksContext(OptionsContext):
             holdings, valuation = batch.holdings, self._book.valuation(batch, question.scenario)
             for greeks in self._parts(question, holdings.pricer, valuation, holdings.units):
                 total += greeks
-                currencies.add(batch.currency)
+                currencies.add(risk_currency(self._market, question.underlying, batch.currency))
         if len(currencies) > 1:
             raise InputError(
-                f"positions on {question.underlying} are in several currencies, so their greeks do not add"
+                f"positions on {question.underlying} are in several currencies, so their greeks "
+                "do not add"
             )
+        for pair, units in () if days else translation_deltas(self._book, question.scenario):
+            total[DELTA] += units if pair.symbol == question.underlying else 0.0
         for order in self._broker.working.values() if working else ():
             if not order.waiting_for_trigger:
                 total += order.remaining * self._unit_greeks(order.contract, question)
