@@ -33,7 +33,7 @@ _BUMPS = np.array(
 def formula_steps(volatility: Numbers, years: Numbers) -> Shift:
     """Steps in proportion to what can happen in the `years` to the next fixing or the expiry."""
     return Shift(
-        spot=np.clip(0.02 * volatility * np.sqrt(years), 1e-4, 1e-2),
+        spot=np.clip(0.005 * volatility * np.sqrt(years), 1e-4, 1e-2),
         volatility=1e-3 * volatility,
         elapsed=1e-3 * years,
         rate=1e-5,

@@ -61,10 +61,12 @@ def skew_correction(
     return law.discount * (value(smile) - value(lambda _: law.volatility))
 
 
-def _bridge_survival(end: Array, level: Array, upper: Array | None = None) -> Numbers:
+def _bridge_survival(end: Array, level: Array | None = None, upper: Array | None = None) -> Numbers:
     def crossing(place: Array) -> Array:
         return np.asarray(np.exp(np.minimum(-2 * place * (place - end), 5.0)))
 
+    if level is None:
+        return 1.0
     if upper is None:
         return 1 - crossing(level)
     width = upper - level
