@@ -65,7 +65,7 @@ class Engine:
         self.accruals = Accruals(self.book, settings.financing)
         self.lifecycles = Lifecycles(self.book)
         self.broker = Broker(self.book, settings.execution, settings.financing.not_borrowable)
-        self.actions = CorporateActions(self.book, settings.financing, self.broker.ordered_symbols)
+        self.actions = CorporateActions(self.book, settings.financing, self.broker.blotter.symbols)
         self.margin = settings.margin and MarginDesk(
             settings.margin, self.book, self.broker, self.equity
         )
@@ -98,7 +98,7 @@ class Engine:
         self.lifecycles.end_day()
         self._settle()
         self._mark()
-        self.broker.close_working("unfilled", "the run ended")
+        self.broker.blotter.close_all("unfilled", "the run ended")
         self.recorder.flush()
 
     def equity(self) -> float:
@@ -189,7 +189,7 @@ class Engine:
             if others or alarms:
                 self.market.take(others)
             if working:
-                broker.match_working()
+                broker.filler.match_working()
             if watchers or lifecycles.due:
                 lifecycles.observe(bars, others)
             if others or alarms or inbox or not only_bars:
@@ -241,7 +241,7 @@ class Engine:
         if upcoming // _TIDY_EVERY > now // _TIDY_EVERY:
             in_use = {
                 *self.book.positions,
-                *self.broker.ordered_symbols(),
+                *self.broker.blotter.symbols(),
                 *self.lifecycles.followed,
             }
             forget_expired(self.market, self.settings.history_bars, in_use)

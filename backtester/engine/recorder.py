@@ -20,6 +20,7 @@ from backtester.results.buffers import Buffer
 from backtester.results.schemas import OPTIONAL_SCHEMAS, RECORDS_FOLDER, RISK_GREEKS, SCHEMAS, TIME
 from backtester.results.stores import Store
 
+_TRANSFERS_PER_TABLE = 8192
 _RISK_ROWS = [GREEK_NAMES.index(name) for name in RISK_GREEKS]
 
 
@@ -70,7 +71,8 @@ class Recorder:
             )
         for source, _, symbols, amounts in mark.attribution:
             self._tables["attribution"].add_block(len(amounts), (now, source, amounts, symbols))
-        self._write_journal()
+        if len(self._book.ledger.unwritten) >= _TRANSFERS_PER_TABLE:
+            self._write_journal()
 
     def add(self, table: str, row: Sequence[Any]) -> None:
         """Add a row, stamped now, to one of the tables that only some runs have."""
@@ -121,20 +123,23 @@ class Recorder:
         return None
 
     def _write_journal(self) -> None:
-        ledger, add = self._book.ledger, self._tables["journal"].add
-        for (
-            instant,
-            entry,
-            description,
-            symbol,
-            debit,
-            credit,
-            currency,
-            amount,
-        ) in ledger.unwritten:
-            add((instant, entry, debit, currency, amount, symbol, description))
-            add((instant, entry, credit, currency, -amount, symbol, description))
-        ledger.unwritten = []
+        """Each transfer becomes its debit line and, after it, its credit line."""
+        ledger = self._book.ledger
+        transfers, ledger.unwritten = ledger.unwritten, []
+        if not transfers:
+            return
+        instant, entry, description, symbol, debit, credit, currency, amount = zip(
+            *transfers, strict=True
+        )
+        schema, amounts = SCHEMAS["journal"], np.array(amount)
+        debits = pa.table(
+            [instant, entry, debit, currency, amounts, symbol, description], schema=schema
+        )
+        credits = debits.set_column(2, "account", pa.array(credit)).set_column(
+            4, "amount", pa.array(-amounts)
+        )
+        in_turn = np.arange(2 * len(transfers)).reshape(2, -1).T.ravel()
+        self._store.write("journal", pa.concat_tables([debits, credits]).take(in_turn))
 
     def _on_fill(self, fill: Fill) -> None:
         book = self._book

@@ -36,8 +36,8 @@ _PLAIN = {
     "followed": "lifecycles.followed",
     "watchers": "lifecycles.watchers",
     "lifecycle_alarms": "lifecycles.alarm_set",
-    "orders_placed": "broker.orders_placed",
-    "volume_taken": "broker.volume_taken",
+    "orders_placed": "broker.blotter.orders_placed",
+    "volume_taken": "broker.filler.volume_taken",
     "marked_equity": "marker.equity",
     "marked_net_assets": "marker.net_assets",
     "marked_exchange_rates": "marker.exchange_rates",
@@ -59,7 +59,7 @@ def snapshot(engine: Engine) -> dict[str, Any]:
     book.attribution.pause()
     book.attribution.resume(book.batches())
     declared, contracts = market.catalog.declared, market.catalog.contracts
-    used = {*market.bars, *book.positions, *engine.broker.ordered_symbols()}
+    used = {*market.bars, *book.positions, *engine.broker.blotter.symbols()}
     state = {key: attrgetter(path)(engine) for key, path in _plain(engine).items()}
     state |= {
         "contracts": [
@@ -116,9 +116,7 @@ def restore(engine: Engine, stored: dict[str, Any]) -> None:
     book.attribution.pause()
     book.attribution.resume(book.batches())
     for order in state["orders"]:
-        engine.broker.working[order["number"]] = Order(
-            **{**order, "contract": contracts[order["contract"]]}
-        )
+        engine.broker.blotter.keep(Order(**{**order, "contract": contracts[order["contract"]]}))
     engine.dispatcher.inbox.clear()
 
 

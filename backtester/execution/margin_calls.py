@@ -26,7 +26,7 @@ class MarginDesk:
         self.called_on_day: int | None = None
         self.posted: tuple[Instant, float] | None = None
         """When the initial margin was last set, and what it was."""
-        broker.checks.append(self._check_buying_power)
+        broker.filler.checks.append(self._check_buying_power)
 
     def levels(self) -> tuple[float, float, float]:
         """The initial margin, the maintenance margin and equity."""
@@ -72,7 +72,7 @@ class MarginDesk:
         self._notify(
             "liquidation", f"the margin call was not met, so {share:.1%} of each position is closed"
         )
-        broker.close_working("cancelled", "the account is being liquidated")
+        broker.blotter.close_all("cancelled", "the account is being liquidated")
         for position in list(book.positions.values()):
             kept = position.contract.round_to_lot(position.quantity * (1 - share), toward_zero=True)
             broker.force(position.contract, add_quantities(kept, -position.quantity))
@@ -87,7 +87,7 @@ class MarginDesk:
             )
             slippage = deal.quantity * contract.multiplier * (deal.price - deal.reference_price)
             rate = book.market.exchange_rate(str(contract.currency), book.currency)
-            costs += (slippage + sum(self._broker.charges(deal))) * rate
+            costs += (slippage + sum(self._broker.filler.charges(deal))) * rate
         needed, equity = self._margin.initial(book.market, quantities), self._equity() - costs
         if needed <= max(before, equity) or math.isclose(needed, equity, rel_tol=1e-12):
             return None

@@ -44,6 +44,8 @@ class Instrument:
 
     def checked_quantity(self, quantity: float) -> float:
         """The quantity without float dust, or an error when it is not a multiple of the lot."""
+        if self.lot == 1 and type(quantity) is int:
+            return float(quantity)
         if not math.isfinite(quantity):
             raise InputError(f"the quantity of {self.symbol} must be a number, not {quantity}")
         rounded = self.round_to_lot(quantity)

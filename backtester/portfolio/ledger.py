@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from typing import NamedTuple
 
 from backtester.dates import Instant, format_instant
 from backtester.errors import InputError
@@ -27,17 +26,8 @@ BORROW = "borrow"
 TAX = "tax"
 
 
-class Transfer(NamedTuple):
-    """Two journal lines: `amount` into the `debit` account and out of the `credit` account."""
-
-    instant: Instant
-    entry: int
-    description: str
-    symbol: str | None
-    debit: str
-    credit: str
-    currency: str
-    amount: float
+# Instant, entry, description, symbol, debit account, credit account, currency, amount.
+Transfer = tuple[Instant, int, str, str | None, str, str, str, float]
 
 
 class Ledger:
@@ -69,7 +59,5 @@ class Ledger:
         self.balances[debit][currency] += amount
         self.balances[credit][currency] -= amount
         self.unwritten.append(
-            Transfer(
-                now, self.entries, self._description, self._symbol, debit, credit, currency, amount
-            )
+            (now, self.entries, self._description, self._symbol, debit, credit, currency, amount)
         )

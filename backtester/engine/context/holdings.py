@@ -10,7 +10,11 @@ class HoldingsContext(ContextBase):
         """The quantity held. `working` adds orders that are working and wait for no trigger."""
         if symbol not in self._book.positions:
             self._market.known_contract(symbol)
-        return self._broker.expected_quantity(symbol) if working else self._book.quantity(symbol)
+        return (
+            self._broker.blotter.expected_quantity(symbol)
+            if working
+            else self._book.quantity(symbol)
+        )
 
     @property
     def positions(self) -> dict[str, float]:
@@ -38,4 +42,4 @@ class HoldingsContext(ContextBase):
 
     def costs(self, symbol: str) -> Costs:
         """The commission, spread, slippage, tax and limits that apply to a contract."""
-        return self._broker.costs_of(self._market.known_contract(symbol))
+        return self._broker.filler.costs_of(self._market.known_contract(symbol))

@@ -67,7 +67,7 @@ class OrdersContext(ContextBase):
 
     def cancel(self, number: int) -> bool:
         """Cancel an order or a package. False if it is no longer working."""
-        return self._broker.cancel(number)
+        return self._broker.blotter.cancel(number)
 
     @property
     def working_orders(self) -> list[WorkingOrder]:
