@@ -11,7 +11,9 @@ from .index_arbitrage import IndexArbitrage
 from .portfolio_insurance import PortfolioInsurance
 from .rate_hedge import RateHedge
 from .spread_trade import SpreadTrade
+from .static_hedge import StaticHedge
 from .static_replication import StaticReplication
+from .variance_replication import VarianceReplication
 from .volatility_trade import VolatilityTrade
 
 __all__ = [
@@ -25,7 +27,9 @@ __all__ = [
     "PortfolioInsurance",
     "RateHedge",
     "SpreadTrade",
+    "StaticHedge",
     "StaticReplication",
+    "VarianceReplication",
     "VolatilityTrade",
     "race_deltas",
 ]

@@ -11,6 +11,7 @@ from backtester.instruments.base import add_quantities
 from backtester.instruments.equity_swaps import EquitySwap
 from backtester.market.market import Market
 from backtester.portfolio.book import Book
+from backtester.portfolio.lifecycles import lifecycle_for
 
 _PRICE_FIELDS = ("open", "high", "low", "close", "bid", "ask", "settle")
 
@@ -22,11 +23,12 @@ def apply_split(book: Book, split: Split, ordered: Iterable[str]) -> None:
         raise InputError(
             f"the split of {split.symbol} on {split.time:%Y-%m-%d} has a ratio of {ratio:g}"
         )
-    contracts = [market.catalog.contracts[symbol] for symbol in sorted({*book.positions, *ordered})]
+    in_use = {*book.positions, *ordered}
     affected = [
-        each
-        for each in contracts
-        if split.symbol in (each.underlying_symbol, getattr(each, "underlying", None))
+        contract
+        for symbol, contract in sorted(market.catalog.contracts.items())
+        if split.symbol in _drivers(contract)
+        and (symbol in in_use or _is_on_its_path(contract, market))
     ]
     adjusted = [(old, *_adjusted(market, old, ratio)) for old in affected]
     book.attribution.pause()
@@ -43,6 +45,21 @@ def apply_split(book: Book, split: Split, ordered: Iterable[str]) -> None:
         quantity = book.quantity(new.symbol)
         if fraction := add_quantities(quantity, -new.round_to_lot(quantity, toward_zero=True)):
             book.trade(new, -fraction, float(book.value_one(new).price[0]), "cash_in_lieu")
+
+
+def _drivers(contract: Contract) -> set[str | None]:
+    return {
+        contract.underlying_symbol,
+        getattr(contract, "underlying", None),
+        *getattr(contract, "underlyings", ()),
+    }
+
+
+def _is_on_its_path(contract: Contract, market: Market) -> bool:
+    """Its fixings so far are in the old shares, whether it is held or not."""
+    lifecycle = lifecycle_for(contract)
+    ends = lifecycle.last_trade(contract, market) if lifecycle.has_path else None
+    return ends is not None and ends >= market.now and bool(market.states.get(contract.symbol))
 
 
 def _scaled(quantity: float, factor: float) -> float:
