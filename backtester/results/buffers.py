@@ -8,8 +8,11 @@ import pyarrow as pa
 
 Write = Callable[[pa.Table], None]
 
+_TEXT = pa.string()
 _ROWS_PER_TABLE = 16_384
 _SMALLEST_BLOCK = 16
+# Blocks this long on average share their text, where joining would copy it again and again.
+_LONG_BLOCK = 256
 
 
 class Buffer:
@@ -50,19 +53,23 @@ class Buffer:
         self._text_columns = {}
         self._write(pa.table(arrays, schema=self._schema))
 
-    def _joined(self, pieces: Sequence[Any], kind: pa.DataType) -> pa.Array:
-        if kind != pa.string():
+    def _joined(self, pieces: Sequence[Any], kind: pa.DataType) -> pa.Array | pa.ChunkedArray:
+        if kind != _TEXT:
             if isinstance(pieces[0], np.ndarray):
                 return pa.array(np.concatenate(pieces), kind)
             return pa.array(np.repeat(pieces, self._block_lengths), kind)
         lengths = zip(pieces, self._block_lengths, strict=True)
-        return pa.concat_arrays([self._text(piece, length) for piece, length in lengths])
+        arrays = [self._text(piece, length) for piece, length in lengths]
+        are_long = self._block_rows >= _LONG_BLOCK * len(pieces)
+        return pa.chunked_array(arrays, kind) if are_long else pa.concat_arrays(arrays)
 
     def _text(self, piece: Any, length: int) -> pa.Array:
         # The same symbols and labels come mark after mark, so each is converted once.
         key = id(piece) if isinstance(piece, list) else (piece, length)
         if key not in self._text_columns:
-            self._text_columns[key] = pa.array(
-                piece if isinstance(piece, list) else [piece] * length, pa.string()
+            self._text_columns[key] = (
+                pa.array(piece, _TEXT)
+                if isinstance(piece, list)
+                else pa.repeat(pa.scalar(piece, _TEXT), length)
             )
         return self._text_columns[key]

@@ -20,7 +20,9 @@ class MemoryStore:
         self._pieces.setdefault(name, []).append(table)
 
     def tables(self) -> dict[str, pa.Table]:
-        return {name: pa.concat_tables(pieces) for name, pieces in self._pieces.items()}
+        """Hands them over: an engine lingers until it is collected, and must not keep them alive."""
+        written, self._pieces = self._pieces, {}
+        return {name: pa.concat_tables(pieces) for name, pieces in written.items()}
 
 
 class ParquetStore:
