@@ -90,6 +90,12 @@ class Cells:
             return self._in_utc(stamps, column)
         if (daily or stamps.offset is None) and stamps.all_midnight():
             return Times(stamps.wall, np.ones(len(cells), dtype=bool))
+        if stamps.offset is not None and stamps.all_midnight() and stamps.offset.any():
+            self.origin.remark(
+                "assumption",
+                f"{self.sheet.column_name(column)} is all local midnights, read as times. If the "
+                "rows are whole days, head it Date, or each is seen before its day has begun",
+            )
         return self._in_utc(stamps, column)
 
     def learn_order(self, column: int, first_day: int) -> None:

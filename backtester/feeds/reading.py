@@ -19,7 +19,8 @@ from backtester.feeds.layouts.contract_names import split_contract
 from backtester.feeds.publication import with_known_times
 from backtester.feeds.records import Input, Labels, Records
 from backtester.feeds.source import Source
-from backtester.feeds.tables.sheet import Sheet
+from backtester.feeds.tables.framing import is_data
+from backtester.feeds.tables.sheet import Sheet, shown
 from backtester.feeds.tables.typed import digest, read_frame
 from backtester.feeds.units import in_whole_units
 from backtester.market.catalog import Catalog
@@ -172,6 +173,8 @@ def _remark_on_doubts(cells: Cells, layout: Layout, records: Records) -> None:
     source, origin = cells.source, cells.origin
     if layout.zone_unknown and not source.time_zone and not records.times["time"].bare.all():
         origin.remark("assumption", "times have no zone and are read as UTC: set `time_zone`")
+    for row in filter(is_data, cells.sheet.titles):
+        origin.remark("assumption", f"{shown(' '.join(row))} is above the header: read as a title")
     words = " ".join(cell for row in (*cells.sheet.titles, cells.sheet.header) for cell in row)
     if not source.unit and (found := re.search(r"\b([Cc]ents|[Pp]ence|GBp|GBX|ZAc)\b", words)):
         origin.remark("assumption", f"mentions {found[1]!r} but is read as written: set `unit`")

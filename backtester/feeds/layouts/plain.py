@@ -99,7 +99,13 @@ def read_series(
     found = find_columns(sheet, cells.source)
     timing = {name: column for name, column in found.items() if name in ("time", "time_of_day")}
     time = read_time(cells, timing)
-    for column in series_columns(sheet, cells.source):
+    columns = series_columns(sheet, cells.source)
+    for column in sorted(set(range(len(sheet.header))) - {*columns, *timing.values()}):
+        if sheet.header[column]:
+            cells.origin.remark(
+                "assumption", f"{sheet.column_name(column)} is not read as a series"
+            )
+    for column in columns:
         records = Records(cells.source, {"time": time}, numbers={field: cells.numbers(column)})
         symbol = names(column) if names else sheet.header[column]
         records.labels["symbol"] = Labels.constant(symbol, len(sheet))

@@ -156,7 +156,7 @@ def _read_ragged(
                     f"a quote is left open: {shown(delimiter.join(row))}. A cell that holds "
                     f"{delimiter!r} must be in quotes."
                 )
-            if "".join(row).strip() and not row[0].startswith("#"):
+            if "".join(row).strip():
                 if any(sheet.header[len(row) :]):
                     short.append(line)
                 rows.append(row[:width] + [""] * (width - len(row)))

@@ -31,12 +31,12 @@ def find_frame(first_rows: Iterable[Row], headings: Collection[str] = ()) -> Fra
     rows, data_rows = [], 0
     for row in islice(first_rows, ROWS_SEARCHED):
         rows.append(list(map(str.strip, row)))
-        data_rows += _is_data(rows[-1])
+        data_rows += is_data(rows[-1])
         if data_rows > _MOST_DATED_TITLES:
             break
     at = _named_header(rows, _KNOWN_HEADINGS | {heading_key(each) for each in headings})
     if at is None:
-        start = next((index for index, row in enumerate(rows) if _is_data(row)), 0)
+        start = next((index for index, row in enumerate(rows) if is_data(row)), 0)
         while start and rows[start - 1] and looks_like_date(rows[start - 1][0]):
             start -= 1  # Dated rows that hold only gaps.
         above = next((index for index in reversed(range(start)) if any(rows[index])), None)
@@ -76,7 +76,7 @@ def remark_on_notes(notes: Sequence[Row]) -> list[tuple[str, str]]:
 def _named_header(rows: Sequence[Row], known: Collection[str]) -> int | None:
     best, best_score, data_rows = None, (0, 0), 0
     for index, row in enumerate(rows):
-        if _is_data(row):
+        if is_data(row):
             data_rows += 1
         elif (filled := sum(map(bool, row))) > 1 and not any(map(looks_like_date, row)):
             score = (len({key for key in map(heading_key, row) if key in known}), filled)
@@ -89,7 +89,8 @@ def _is_number(cell: str) -> bool:
     return len(cell) < 40 and bool(_NUMBER.fullmatch(cell))
 
 
-def _is_data(row: Row) -> bool:
+def is_data(row: Row) -> bool:
+    """Whether the row has a date and at least one number."""
     dates = [looks_like_date(cell) for cell in row]
     if not any(dates):
         return False
