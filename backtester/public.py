@@ -55,6 +55,7 @@ from backtester.market.rolls import RollRule
 from backtester.results.comparison import Results
 from backtester.results.result import Result, load
 from backtester.runfile import run_file
+from backtester.simulation import simulate, simulate_file
 from backtester.validation import terms
 
 __all__ = [
@@ -113,5 +114,7 @@ __all__ = [
     "load",
     "run",
     "run_file",
+    "simulate",
+    "simulate_file",
     "terms",
 ]
