@@ -1,0 +1,31 @@
+"""Forward exchange rates, and what is held in each currency."""
+
+from datetime import date, datetime
+
+from backtester.engine.context.base import ContextBase
+from backtester.errors import InputError
+from backtester.portfolio.ledger import RECEIVABLE
+from backtester.portfolio.marks import marked_batches
+from backtester.pricing.currencies.parity import parity, today, value_dates
+
+
+class CurrenciesContext(ContextBase):
+    def forward_rate(self, pair: str, delivery: date | str) -> float:
+        """A pair's outright rate by covered interest parity, for a date or a tenor such as "3M"."""
+        market = self._market
+        self._check_symbol(pair)
+        if isinstance(delivery, str):
+            delivery = value_dates(market, pair).delivery(today(market), delivery)
+        day = delivery.date() if isinstance(delivery, datetime) else delivery
+        if day < today(market):
+            raise InputError(f"{pair} has no forward rate for {day}, which has passed")
+        return float(parity(market, pair, [day]).forward[0])
+
+    def net_assets(self, currency: str) -> float:
+        """The part of equity that is held in one currency, in that currency."""
+        book = self._book
+        held = sum(
+            float(each.value.sum()) for each in marked_batches(book) if each.currency == currency
+        )
+        cash, due = self._engine.accruals.cash_to_date(), book.ledger.balances[RECEIVABLE]
+        return cash.get(currency, 0.0) + held + due.get(currency, 0.0)
