@@ -4,13 +4,15 @@ import math
 from dataclasses import field
 from typing import Any
 
-from backtester import Context, Expiry, InputError, RollRule, Strategy, terms
+from backtester import Context, Event, Expiry, InputError, RollRule, Strategy, terms
+from backtester.hedging.caps import DeltaCap
 from backtester.hedging.deltas import DeltaInput
 from backtester.hedging.rules import Interval, RuleInput
 from backtester.market.inputs import VolatilityInput
 from backtester.validation import Name
 
-from .rebalancing import current_contract, hedge_state, note_hedge
+from .option_choice import follow_split
+from .rebalancing import current_contract, hedge_state, note_hedge, upsets_hedge
 from .selling import Sale, SellOptions
 
 
@@ -22,7 +24,13 @@ class DeltaHedging(Strategy):
     rule: RuleInput = field(default_factory=Interval)
     volatility: VolatilityInput | None = None
     delta: DeltaInput | None = None
+    cap: DeltaCap | None = None
     roll: RollRule = field(default_factory=lambda: RollRule(days_before_expiry=5))
+
+    def on_event(self, context: Context, event: Event) -> None:
+        follow_split(context, event)
+        if upsets_hedge(event):
+            context.state.pop("last_hedge", None)
 
     def hedge_delta(self, context: Context, new_bars: int, forced: bool = False) -> None:
         """Trade the hedge if the rule calls for it, or when next possible if `forced`."""
@@ -45,7 +53,10 @@ class DeltaHedging(Strategy):
         if due:
             note_hedge(context, memory, spot)
             unit, held = context.unit_greeks(symbol).delta, context.position(symbol, working=True)
-            target = context.instrument(symbol).round_to_lot(held + float(change / unit))
+            wanted = held + float(change / unit)
+            if self.cap is not None:
+                wanted = float(self.cap.capped(wanted * unit, spot) / unit)
+            target = context.instrument(symbol).round_to_lot(wanted)
             context.order_target(symbol, target)
             after += float((target - held) * unit)
         if due or tolerance < math.inf:
@@ -67,7 +78,7 @@ class DeltaHedge(DeltaHedging):
     `rule` says when to trade; the first hedge, and one after each sale, expiry or roll, is always
     made. `volatility` is the hedging volatility, in any form that `market.volatility` takes, and
     `delta` names a delta model: both change the trades and never the marks. `sell` keeps the book
-    short of one option after another.
+    short of one option after another. `cap` limits the hedge, everywhere or near a barrier.
     """
 
     sell: Sale | None = None

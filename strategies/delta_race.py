@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from backtester import Context, InputError, Strategy, run, terms
+from backtester import Adjustment, Context, Event, InputError, Strategy, run, terms
 from backtester.hedging.deltas import DeltaInput, OptionRows
 from backtester.pricing.arguments import Array
 from backtester.validation import Name, NotNegative, Positive
@@ -39,6 +39,11 @@ class _Race(Strategy):
         self.sums: defaultdict[str, Array] = defaultdict(
             lambda: np.zeros((len(rules.moneyness) - 1, 5))
         )
+
+    def on_event(self, context: Context, event: Event) -> None:
+        if isinstance(event, Adjustment):
+            # Strikes on either side of a split are not the same options.
+            self._opened = {}
 
     def on_data(self, context: Context) -> None:
         rules, listings = self._rules, context.listings(self._rules.chain)

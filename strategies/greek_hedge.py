@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from backtester import Context, Expiry, InputError, RollRule, Strategy, terms
+from backtester import Context, Event, Expiry, InputError, RollRule, Strategy, terms
 from backtester.dates import to_instant
 from backtester.hedging.constrained import Hedge, HedgeProblem, constrained_hedge
 from backtester.hedging.deltas import DeltaInput
@@ -19,8 +19,8 @@ from backtester.validation import Name, NotNegative, Positive
 
 from .greek_table import GreekTable, Row, book_size, greek_table
 from .hedge_options import HedgeInput, HedgeOption
-from .option_choice import symbols_held
-from .rebalancing import current_contract, hedge_state, note_hedge, option_underlying
+from .option_choice import follow_split, symbols_held
+from .rebalancing import current_contract, hedge_state, note_hedge, option_underlying, upsets_hedge
 from .selling import Sale, SellOptions
 
 Greek = Literal["delta", "gamma", "vega", "vanna", "volga"]
@@ -84,6 +84,8 @@ class GreekHedge(Strategy):
         return SellOptions(self._anchor(self.hedges[0]), sell=self.sell, roll=self.roll)
 
     def on_start(self, context: Context) -> None:
+        for symbol in self._named:
+            context.instrument(symbol)
         hedged = {context.underlying(self._anchor(hedge)) for hedge in self.hedges}
         held = {context.underlying(symbol) for symbol in context.positions}
         if self.sell is None and not hedged & held:
@@ -99,6 +101,11 @@ class GreekHedge(Strategy):
 
     def on_data(self, context: Context) -> None:
         self._hedge_all(context, new_bars=1)
+
+    def on_event(self, context: Context, event: Event) -> None:
+        follow_split(context, event)
+        for memory in context.state.get("hedges", {}).values() if upsets_hedge(event) else ():
+            memory.pop("last_hedge", None)
 
     def on_expiry(self, context: Context, expiry: Expiry) -> None:
         self._memory(context, context.underlying(expiry.symbol)).pop("last_hedge", None)

@@ -1,11 +1,12 @@
 """Describing an option by its tenor and moneyness, so that a strategy can find one at any time."""
 
 from collections.abc import Collection, Iterable
+from itertools import chain
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from backtester import Context, InputError, Option, terms
+from backtester import Adjustment, Context, Event, InputError, Option, terms
 from backtester.dates import MICROSECONDS_PER_DAY, to_instant
 from backtester.validation import Count, Name, Positive, PositiveCount
 
@@ -51,8 +52,8 @@ class Tenor:
             return menu if fresh and not self._is_near(context, to_instant(menu.expiry)) else None
         listings = [
             listing
-            for chain in ([self.chain] if self.chain else chains)
-            for listing in context.listings(chain)
+            for root in ([self.chain] if self.chain else chains)
+            for listing in context.listings(root)
             if listing.dealable.any() and not self._is_near(context, to_instant(listing.expiry))
         ]
         nearest = min(listings, key=lambda each: abs(each.days - days), default=None)
@@ -85,7 +86,7 @@ class Tenor:
 
 @terms
 class OptionChoice(Tenor):
-    """A call or put struck at `moneyness` times the underlying's price, or at an unsigned `delta`."""
+    """A call or put struck at `moneyness` times spot, or at an unsigned `delta`."""
 
     right: Literal["call", "put"]
     moneyness: Positive = 1.0
@@ -97,7 +98,7 @@ class OptionChoice(Tenor):
             raise ValueError("give either moneyness or delta")
 
     def find(self, context: Context, underlying: str, taken: Collection[str] = ()) -> Option | None:
-        """The nearest option that is not `taken`, or None when none can be dealt at this instant."""
+        """The nearest option that is not `taken`, or None when none can be dealt now."""
         menu, sign = self.menu(context, underlying), 1 if self.right == "call" else -1
         if menu is None:
             return None
@@ -106,6 +107,22 @@ class OptionChoice(Tenor):
             strike = menu.strike_with(sign, "delta", self.delta)
         nearest = () if strike is None else menu.nearest(sign, strike)
         return next((option for option in nearest if option.symbol not in taken), None)
+
+
+def follow_split(context: Context, event: Event) -> None:
+    """Restate the options that the strategy remembers, since a split can rename them."""
+    if not isinstance(event, Adjustment):
+        return
+    state, now = context.state, to_instant(context.now)
+    picks = (each.get("picks", {}).values() for each in state.get("hedges", {}).values())
+    package = state.get("package", {})
+    for chosen in chain([state.get("sold", {}), package], package.get("legs", ()), *picks):
+        # One option's new name can be another's old one, so each is renamed only once.
+        if chosen.get("symbol") == event.symbol and chosen.get("adjusted") != now:
+            chosen.update(symbol=event.new_symbol, adjusted=now)
+            for name, factor in (("spot", event.price_factor), ("quantity", event.quantity_factor)):
+                if name in chosen:
+                    chosen[name] *= factor
 
 
 def symbols_held(context: Context) -> set[str]:

@@ -2,11 +2,11 @@
 
 from dataclasses import field
 
-from backtester import Context, Expiry, Option, RollRule, Strategy, terms
+from backtester import Context, Event, Expiry, Option, RollRule, Strategy, terms
 from backtester.dates import to_instant
 from backtester.validation import Name
 
-from .option_choice import Tenor
+from .option_choice import Tenor, follow_split
 from .option_menus import Menu
 from .rebalancing import option_underlying
 
@@ -18,19 +18,20 @@ def open_package(context: Context, tenor: Tenor, legs: Legs) -> None:
     quantities = {option.symbol: quantity for option, quantity in legs.items() if quantity}
     remembered = tenor.remember(context, legs)
     number = context.order_package(quantities)
-    context.state["package"] = {**remembered, "legs": quantities, "order": number}
+    listed = [{"symbol": symbol, "quantity": quantity} for symbol, quantity in quantities.items()]
+    context.state["package"] = {**remembered, "legs": listed, "order": number}
 
 
 def close_package(context: Context) -> None:
-    """Undo what is left of the package. Legs go singly, so that one with no bid holds up no other."""
+    """Undo what is left of it. Legs go singly, so that one with no bid holds up no other."""
     package = context.state.pop("package", None)
     if package is None or context.cancel(package["order"]):
         return
-    for symbol, quantity in package["legs"].items():
-        option = context.instrument(symbol)
+    for leg in package["legs"]:
+        symbol, option = leg["symbol"], context.instrument(leg["symbol"])
         assert isinstance(option, Option)
         if to_instant(option.expiry) > to_instant(context.now) and context.position(symbol):
-            context.order(symbol, -quantity)
+            context.order(symbol, option.round_to_lot(-leg["quantity"], toward_zero=True))
 
 
 @terms
@@ -63,6 +64,9 @@ class HoldPackage(Tenor, Strategy):
         else:
             message = f"the options wanted on {underlying} are not all quoted, at distinct strikes"
             context.notify("no_options", underlying, message)
+
+    def on_event(self, context: Context, event: Event) -> None:
+        follow_split(context, event)
 
     def on_expiry(self, context: Context, expiry: Expiry) -> None:
         self.on_data(context)

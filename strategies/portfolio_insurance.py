@@ -8,12 +8,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from backtester import Context, InputError, RollRule, Strategy, terms
+from backtester import Context, Event, InputError, RollRule, Strategy, terms
 from backtester.dates import MICROSECONDS_PER_DAY, MICROSECONDS_PER_YEAR, to_datetime, to_instant
 from backtester.hedging.rules import Interval, RuleInput
 from backtester.validation import Name, NotNegative, Positive, PositiveCount
 
-from .rebalancing import current_contract, hedge_state, note_hedge
+from .rebalancing import current_contract, hedge_state, note_hedge, upsets_hedge
 
 
 @terms
@@ -23,7 +23,7 @@ class PortfolioInsurance(Strategy):
     "synthetic_put" holds the delta of the asset and a put on it, which together cost the whole
     equity. "cppi" holds `multiple` times the cushion over the floor's present value. Either is at
     most `max_exposure` times equity. `symbol` is traded to that exposure, net of whatever else the
-    book holds on its underlying, so it may be a future or a futures chain. A gap can breach the floor.
+    book holds on its underlying, so it may be a future or a futures chain.
     """
 
     symbol: Name = field(kw_only=False)
@@ -37,6 +37,10 @@ class PortfolioInsurance(Strategy):
 
     def unhedged(self) -> Strategy:
         return dataclasses.replace(self, floor=0.0, method="cppi", multiple=1.0, max_exposure=1.0)
+
+    def on_event(self, context: Context, event: Event) -> None:
+        if upsets_hedge(event):
+            context.state.pop("last_hedge", None)
 
     def on_data(self, context: Context) -> None:
         memory, now = context.state, to_instant(context.now)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from backtester import Context, Futures, RollRule
+from backtester import Adjustment, Context, Event, Fixing, Futures, RollRule
 from backtester.dates import to_instant
 from backtester.hedging.rules import HedgeState
 
@@ -43,6 +43,11 @@ def hedge_state(
     last_instant, last_spot = memory["last_hedge"]
     now = to_instant(context.now)
     return HedgeState(delta, gamma, spot, now, last_spot, last_instant, memory["bars_since"])
+
+
+def upsets_hedge(event: Event) -> bool:
+    """A touched barrier makes delta jump, and a split makes the last hedge's price meaningless."""
+    return isinstance(event, Adjustment) or (isinstance(event, Fixing) and event.kind == "touch")
 
 
 def note_hedge(context: Context, memory: dict[str, Any], spot: float) -> None:

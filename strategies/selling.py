@@ -2,10 +2,10 @@
 
 from dataclasses import field
 
-from backtester import Context, Expiry, RollRule, Strategy, terms
+from backtester import Context, Event, Expiry, RollRule, Strategy, terms
 from backtester.validation import Name, Number
 
-from .option_choice import OptionChoice, close_out, symbols_held
+from .option_choice import OptionChoice, close_out, follow_split, symbols_held
 from .rebalancing import option_underlying
 
 
@@ -48,6 +48,9 @@ class SellOptions(Strategy):
 
     def on_data(self, context: Context) -> None:
         self.sell.keep_open(context, self.symbol, self.roll)
+
+    def on_event(self, context: Context, event: Event) -> None:
+        follow_split(context, event)
 
     def on_expiry(self, context: Context, expiry: Expiry) -> None:
         self.on_data(context)

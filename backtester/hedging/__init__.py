@@ -1,5 +1,6 @@
 """Hedge rules, delta models and solvers: arrays in, arrays out."""
 
+from backtester.hedging.caps import DeltaCap
 from backtester.hedging.deltas import (
     BlackScholes,
     DeltaInputs,
@@ -26,6 +27,7 @@ from backtester.hedging.solver import exact_hedge
 __all__ = [
     "BlackScholes",
     "DeltaBand",
+    "DeltaCap",
     "DeltaInputs",
     "DeltaModel",
     "HedgeRule",

@@ -1,6 +1,6 @@
 """One book's hedge within bands and position limits, in whole lots and at least cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -53,19 +53,20 @@ class Hedge(NamedTuple):
 def constrained_hedge(problem: HedgeProblem) -> Hedge:
     """The positions that leave least weighted risk outside the bands; of those, the cheapest."""
     exact = exact_hedge(problem.risk, problem.unit_risk, problem.largest)
-    weight = np.where(exact.singular, 0.0, problem.weight)
-    has_choice = len(problem.held) > np.count_nonzero(weight) and problem.cost.any()
+    has_choice = len(problem.held) > np.count_nonzero(~exact.singular) and problem.cost.any()
     beyond = np.abs(exact.positions) > problem.limit
-    positions = exact.positions
+    # A singular greek is not chased, but nor is it made worse for the sake of the others' costs.
+    band = np.maximum(problem.band, np.abs(exact.left) * exact.singular)
+    within_reach, positions = replace(problem, band=band), exact.positions
     if beyond.any() or problem.band.any() or problem.cost_weight or has_choice:
-        positions = _by_linear_programme(problem, weight)
-    limited = beyond & (np.abs(positions) >= problem.limit * (1 - 1e-9))
-    positions = _in_lots(problem, weight, positions)
+        positions = _by_linear_programme(within_reach)
+    limited = beyond & (np.abs(positions) >= problem.limit * (1 - 1e-6))
+    positions = _in_lots(within_reach, np.clip(positions, -problem.limit, problem.limit))
     left = problem.risk + problem.unit_risk @ positions
     return Hedge(positions, left, exact.singular & (np.abs(left) > problem.band), limited)
 
 
-def _by_linear_programme(problem: HedgeProblem, weight: Array) -> Array:
+def _by_linear_programme(problem: HedgeProblem) -> Array:
     """The variables are purchases, sales, and each greek's excess over its band."""
     from scipy.optimize import linprog
 
@@ -97,8 +98,8 @@ def _by_linear_programme(problem: HedgeProblem, weight: Array) -> Array:
         return np.asarray(found.x)
 
     cost = np.tile(problem.cost * step, 2)
-    first = solve(np.concatenate([problem.cost_weight * cost, weight * row_scale]), highs)
-    highs[2 * count :] = np.where(weight > 0, first[2 * count :] * (1 + 1e-9), np.inf)
+    first = solve(np.concatenate([problem.cost_weight * cost, problem.weight * row_scale]), highs)
+    highs[2 * count :] = first[2 * count :] * (1 + 1e-9)
     # Among free trades, a plain delta hedge goes before an option.
     token = np.tile(np.where(np.isfinite(problem.largest), 1e3, 1.0), 2)
     cost = cost / (cost.max() or 1.0) + _TOKEN_COST * token
@@ -106,7 +107,7 @@ def _by_linear_programme(problem: HedgeProblem, weight: Array) -> Array:
     return np.asarray(start + (best[:count] - best[count : 2 * count]) * step)
 
 
-def _in_lots(problem: HedgeProblem, weight: Array, positions: Array) -> Array:
+def _in_lots(problem: HedgeProblem, positions: Array) -> Array:
     """Tries the lots on both sides of each position, and mends the first greek for each choice."""
     whole = problem.lot > 0
     if not whole.any():
@@ -114,7 +115,7 @@ def _in_lots(problem: HedgeProblem, weight: Array, positions: Array) -> Array:
     lot = np.where(whole, problem.lot, 1.0)
     most = np.where(whole, np.floor(problem.limit / lot + 1e-9) * lot, problem.limit)
     mender = _mender(problem, positions)
-    coarseness = weight @ np.abs(problem.unit_risk) * problem.lot
+    coarseness = problem.weight @ np.abs(problem.unit_risk) * problem.lot
     searched = [each for each in np.argsort(-coarseness) if whole[each] and each != mender]
     searched = searched[:_MOST_SEARCHED]
     trials = np.tile(
@@ -134,7 +135,8 @@ def _in_lots(problem: HedgeProblem, weight: Array, positions: Array) -> Array:
         trials[:, mender] = np.clip(wanted, -most[mender], most[mender])
     left = problem.risk + trials @ problem.unit_risk.T
     cost = np.abs(trials - problem.held) @ problem.cost
-    score = np.maximum(np.abs(left) - problem.band, 0.0) @ weight + problem.cost_weight * cost
+    score = np.maximum(np.abs(left) - problem.band, 0.0) @ problem.weight
+    score += problem.cost_weight * cost
     return np.asarray(trials[np.lexsort((np.abs(trials - positions) @ coarseness, cost, score))[0]])
 
 

@@ -53,7 +53,7 @@ class DeltaInputs(Protocol):
     def underlying(self) -> str: ...
 
     def smile(self, time: float, fit: Fit | None = None) -> Smile:
-        """The smile `time` years ahead. By default, SVI on a current chain, or else the market's."""
+        """The smile `time` years ahead: by default SVI on a current chain, else the market's."""
 
     def fitted(
         self, time: float, fit: Fit, beta: float | None = None, within: float | None = None

@@ -35,11 +35,12 @@ class Regressed(DeltaModel):
         listed, memory = inputs.listed(), inputs.memory(self)
         if not listed:
             return
+        across_split = _was_split(inputs, memory)
         for right, sign in (("call", 1), ("put", -1)):
             kept = memory.setdefault(right, {"sums": [], "sample": []})
             seen = [_observations(earlier, listed, sign) for earlier in kept["sample"]]
             rows = np.vstack([np.empty((0, 4)), *seen])
-            if rows[:, :3].any():
+            if rows[:, :3].any() and not across_split:
                 # A period's sums of products stand for all its rows in any later fit.
                 kept["sums"] = [*kept["sums"], (rows.T @ rows).tolist()][-self.window :]
             kept["sample"] = [
@@ -65,6 +66,15 @@ class Regressed(DeltaModel):
                     time=options.time,
                 )
         return found
+
+
+def _was_split(inputs: DeltaInputs, memory: dict[str, Any]) -> bool:
+    """A split restates the history, so the price noted last time no longer stands in it."""
+    market, noted = inputs.market, memory.get("price")
+    memory["price"] = [market.now, market.price(inputs.underlying)]
+    if noted is None:
+        return False
+    return bool(dict(market.history(inputs.underlying, noted[0])).get(*noted) != noted[1])
 
 
 def _sample(expiry: int, options: OptionRows, sign: int) -> dict[str, Any]:

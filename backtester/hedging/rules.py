@@ -47,6 +47,8 @@ class HedgeRule:
     def rebalance(self, state: HedgeState) -> tuple[Any, Any]:
         """Whether a hedge is due, and the delta to add."""
         tolerance = self.tolerance(state)
+        if np.ndim(tolerance) == 0 and tolerance == 0:
+            return True, -state.delta
         due = (abs(state.delta) > tolerance) | (tolerance == 0)
         kept = np.clip(state.delta, -tolerance, tolerance) if self.trades_to_edge else 0.0
         return due, (kept - state.delta) * due
@@ -128,7 +130,8 @@ class Leland(Interval):
         variance = volatility**2 - np.sign(gamma) * extra
         if np.any(variance < 0):
             raise InputError(
-                "Leland's variance is negative for this long-gamma book: hedge less often, or lower cost"
+                "Leland's variance is negative for this long-gamma book: hedge less often, or "
+                "lower cost"
             )
         return np.sqrt(variance)
 

@@ -1,4 +1,4 @@
-"""Finding a derivative's own quote, in its bars or in a chain, and judging whether it is current."""
+"""Finding a derivative's own quote, in its bars or in a chain, and judging if it is current."""
 
 import math
 from collections.abc import Sequence

@@ -95,7 +95,7 @@ class UnderlyingInputs:
         return {expiry: listed_rows(each) for expiry, each in self._fresh().items()}
 
     def memory(self, model: DeltaModel) -> dict[str, Any]:
-        kept = self._observed.state(f"delta models of {self._observed.risk_name(self.underlying)}")
+        kept = self._observed.state(f"delta models of {self.underlying}")
         name = repr(model) if dataclasses.is_dataclass(model) else type(model).__qualname__
         memory: dict[str, Any] = kept.setdefault(name, {})
         return memory
@@ -104,7 +104,8 @@ class UnderlyingInputs:
         """The options with the model's deltas and gammas. Those with no volatility keep theirs."""
         if self.market.is_normal(self.underlying):
             raise InputError(
-                f"the {type_name(type(model))} delta is lognormal, and {self.underlying} has a normal volatility"
+                f"the {type_name(type(model))} delta is lognormal, and {self.underlying} has a "
+                "normal volatility"
             )
         self.teach(model)
         live = options.volatility > 0

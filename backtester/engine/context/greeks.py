@@ -60,8 +60,10 @@ class GreeksContext(OptionsContext):
                 f"positions on {question.underlying} are in several currencies, so their greeks "
                 "do not add"
             )
-        for pair, units in () if days else translation_deltas(self._book, question.scenario):
-            total[DELTA] += units if pair.symbol == question.underlying else 0.0
+        for pair, translation in translation_deltas(self._book, question.scenario):
+            # Like a spot position, foreign cash never expires.
+            if pair.symbol == question.underlying and (days is None or days[1] == np.inf):
+                total[DELTA] += translation
         for order in self._broker.working.values() if working else ():
             if not order.waiting_for_trigger:
                 total += order.remaining * self._unit_greeks(order.contract, question)

@@ -99,7 +99,7 @@ class OptionsContext(ContextBase):
         ask, bid = (offer_for(Order(0, contract, side, side, now), self._book) for side in (1, -1))
         if ask is None or bid is None:
             return None
-        costs, points = self._broker.costs_of(contract), (ask.last - bid.last) / 2
+        costs, points = self._broker.filler.costs_of(contract), (ask.last - bid.last) / 2
         if ask.middle is None and costs.spread:
             points += costs.spread.half(ask.last)
         if costs.slippage:

@@ -66,7 +66,8 @@ class ChainSurface(VolatilityModel):
         levels = []
         for _, (expiry, smile) in sides:
             if expiry.instant // MICROSECONDS_PER_DAY < market.now // MICROSECONDS_PER_DAY:
-                message = f"the smiles of {expiry.root} are carried forward from {format_instant(expiry.instant)}"
+                quoted = format_instant(expiry.instant)
+                message = f"the smiles of {expiry.root} are carried forward from {quoted}"
                 market.notify("stale_surface", symbol, message)
             moved = MovedSmile(smile, market.price(symbol) / expiry.spot, self.dynamics)
             levels.append(moved.volatility(strike * (smile.forward / np.exp(log_forward)), time))

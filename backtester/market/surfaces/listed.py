@@ -55,7 +55,7 @@ class Implied(NamedTuple):
 
 
 class ListedExpiry:
-    """One expiry of one chain, as of the chain's instant. Each result is worked out when first used.
+    """One expiry of one chain, as of its instant. Each result is worked out when first used.
 
     A result is kept until the rates behind it change, so it follows from the present market alone.
     """
@@ -159,7 +159,8 @@ class ListedExpiry:
         normal = self._market.is_normal(self.underlying)
         if not normal and min(inputs.spot, self.strike.min()) <= 0:
             raise InputError(
-                f"{self.root} has a price or strike of zero or less at {format_instant(self.instant)}. "
+                f"{self.root} has a price or strike of zero or less at "
+                f"{format_instant(self.instant)}. "
                 f'Give {self.underlying} a volatility of type "normal".'
             )
         terms = (self.style, normal, self.sign, self.strike, inputs)

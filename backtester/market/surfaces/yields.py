@@ -90,7 +90,8 @@ class FuturesYield(ImpliedYield):
             )
             cause = "has no live contract with a price" if known else "is not a future"
             raise MissingDataError(
-                f"no dividend yield for {name} at {format_instant(market.now)}: {self.futures} {cause}"
+                f"no dividend yield for {name} at {format_instant(market.now)}: "
+                f"{self.futures} {cause}"
             )
         return nodes
 

@@ -78,15 +78,15 @@ def _settlement_level(option: Option, market: Market) -> float | None:
     if market.now < opening:
         return None
     for bar in market.bars.get(symbol, ()):
-        # A bar stamped at the opening itself is the opening price; a later one carries it as `open`.
+        # A bar stamped at the opening is the opening price; a later one carries it as `open`.
         level = bar.price if bar.instant == opening else bar.open if bar.instant > opening else None
         if level is not None:
             return level
     if market.now < deadline:
         return None
     raise MissingDataError(
-        f"{option.symbol} settles on the opening price of {symbol} on {option.expiry:%Y-%m-%d}, and "
-        "the data has none: give it an open column, or name a settlement_series"
+        f"{option.symbol} settles on the opening price of {symbol} on {option.expiry:%Y-%m-%d}, "
+        "and the data has none: give it an open column, or name a settlement_series"
     )
 
 
@@ -117,7 +117,7 @@ def _is_exercised_early(position: Position, book: Book) -> bool:
 
 
 def _close_out(position: Position, book: Book, quantity: float, level: float, reason: str) -> None:
-    """Pay the intrinsic value. Delivery at `level` on top of that comes to delivery at the strike."""
+    """Pay the intrinsic value. With delivery at `level`, that comes to delivery at the strike."""
     option = cast(Option, position.contract)
     intrinsic = max(option.sign * (level - option.strike), 0.0)
     if intrinsic and option.settlement == "physical":

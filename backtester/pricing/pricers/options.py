@@ -42,7 +42,7 @@ class Carry(NamedTuple):
 def carry(
     market: MarketView, underlying: str, currency: str, years: Array, discounted: bool = True
 ) -> Carry:
-    """A future has no drift; a currency yields the foreign rate; a share yields or pays dividends."""
+    """A future has no drift, a currency yields the foreign rate, and a share its dividends."""
     spot = market.price(underlying)
     on_futures = isinstance(market.contract(underlying), Future)
     rate = market.rate(currency, years) if discounted else np.zeros(len(years))
@@ -135,9 +135,9 @@ class OptionPricer(Pricer):
             raise InputError(f"{style.symbol} has a margined premium, so it must be on a future")
         if min(found.spot, self._lowest_strike) <= 0 and not market.is_normal(style.underlying):
             raise InputError(
-                f"{style.underlying} is {found.spot:g} at {format_instant(market.now)} and the lowest "
-                f"strike is {self._lowest_strike:g}, but a lognormal model needs both above zero. "
-                f'Give {style.underlying} a volatility of type "normal".'
+                f"{style.underlying} is {found.spot:g} at {format_instant(market.now)} and the "
+                f"lowest strike is {self._lowest_strike:g}, but a lognormal model needs both above "
+                f'zero. Give {style.underlying} a volatility of type "normal".'
             )
         return found
 
