@@ -24,7 +24,7 @@ class FuturesRoll(Strategy, RollRule):
         if wanted is None:
             return
         if "held" not in state:
-            context.order(wanted.symbol, self.quantity)
+            context.order_target(wanted.symbol, self.quantity)
             state.update(held=wanted.symbol, days_done=0, last_day=None)
         elif wanted.symbol != state["held"]:
             self._roll(context, cast(Future, context.instrument(state["held"])), wanted)
@@ -51,6 +51,14 @@ class FuturesRoll(Strategy, RollRule):
 
     def on_expiry(self, context: Context, expiry: Expiry) -> None:
         if expiry.symbol not in (context.state.get("held"), context.state.get("left")):
+            return
+        if expiry.time < context.now:
+            # Heard late: a paper run was down or paused over the roll. Buy back in.
+            message = f"{expiry.symbol} expired while the run was not trading, so it was not rolled"
+            context.notify("missed_roll", self.symbol, message)
+            for order in context.working_orders:
+                context.cancel(order.number)
+            context.state.clear()
             return
         later = [
             each.symbol for each in context.futures(self.symbol) if each.symbol != expiry.symbol

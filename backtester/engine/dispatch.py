@@ -26,7 +26,23 @@ class Dispatcher:
         self.on_data = self._own("on_data")
         self._on_fill, self._on_event = self._own("on_fill"), self._own("on_event")
         self._by_type = {Timer: self._own("on_timer"), Expiry: self._own("on_expiry")}
+        self.held: list[Event] | None = None
+        """While the strategy is hushed, the events that it has yet to hear."""
         bus.subscribe(Event, self._queue)
+
+    def hush(self) -> None:
+        """Call the strategy no more until `wake`. Both belong between calls of the engine."""
+        self.on_bar = self.on_data = None
+        self.held = self.held or []
+
+    def wake(self) -> None:
+        """Held events wait for the next instant. A timer that rang many times is heard once."""
+        held, self.held = self.held or [], None
+        self.on_bar, self.on_data = self._own("on_bar"), self._own("on_data")
+        last_rung = {event.name: event for event in held if isinstance(event, Timer)}
+        for event in held:
+            if not isinstance(event, Timer) or last_rung[event.name] is event:
+                self._queue(event)
 
     def call(self, handler: Callable[..., None], *arguments: Any) -> None:
         try:
@@ -61,8 +77,12 @@ class Dispatcher:
             handler = self._on_fill
         else:
             handler = self._by_type.get(type(event), self._on_event)
-        if handler is not None:
+        if handler is None:
+            return
+        if self.held is None:
             self.inbox.append((handler, event))
+        else:
+            self.held.append(event)
 
     def _own(self, name: str) -> Callable[..., None] | None:
         """The handler if the strategy overrides it: calling an empty one on every bar costs time."""

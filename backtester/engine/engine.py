@@ -90,6 +90,17 @@ class Engine:
         if self.starting_cash is not None:
             self._replay(self._with_alarms(instants))
 
+    def approach(self, instant: Instant) -> None:
+        """Do all that comes before an instant, which must be the next one that is taken."""
+        self._replay(self._alarms_before(instant))
+
+    def ring_until(self, instant: Instant) -> None:
+        """Let time pass with no data: alarms that are due by then ring."""
+        while (alarm := self.clock.next_alarm) <= min(instant, self.settings.end_instant):
+            self.approach(alarm)
+            if self.clock.next_alarm == alarm:
+                self._replay(iter([(alarm, (), ())]))
+
     def finish(self) -> None:
         if self.starting_cash is None:
             raise self.opening.never_ready()
@@ -154,14 +165,18 @@ class Engine:
             instant = observations[0]
             if instant > end:
                 return
-            while instant > self.period_end or instant > clock.next_alarm:
-                upcoming = min(instant, clock.next_alarm)
-                if upcoming > self.period_end:
-                    self._close_period(upcoming)
-                else:
-                    yield upcoming, (), ()
+            if instant > self.period_end or instant > clock.next_alarm:
+                yield from self._alarms_before(instant)
             self.last_data = instant
             yield observations
+
+    def _alarms_before(self, instant: Instant) -> Iterator[Observations]:
+        while instant > self.period_end or instant > self.clock.next_alarm:
+            upcoming = min(instant, self.clock.next_alarm)
+            if upcoming > self.period_end:
+                self._close_period(upcoming)
+            else:
+                yield upcoming, (), ()
 
     def _replay(self, instants: Iterator[Observations]) -> None:  # noqa: C901
         """Most instants need few of the steps, so each is guarded by a test that costs little."""

@@ -21,6 +21,8 @@ class Opening:
         self._settings = settings
         self._market = market
         self.warm_up_left = settings.warm_up
+        self.postponed = False
+        """While set, data counts as warm-up and the run does not begin."""
         self.first_day: int | None = None
         self.missing: str | None = None
         self._inputs: set[str] | None = None
@@ -30,6 +32,8 @@ class Opening:
             return False
         if self.warm_up_left:
             self.warm_up_left -= 1
+            return False
+        if self.postponed:
             return False
         day = instant // MICROSECONDS_PER_DAY
         if self.first_day is None:

@@ -32,6 +32,8 @@ class Filler:
         self._costs: dict[str, Costs] = {}
         self.volume_taken: tuple[Instant, dict[str, float]] = -NEVER, {}
         self.checks: list[Check] = []
+        self.halted = False
+        """While set, orders wait and nothing fills."""
 
     def match_working(self) -> None:
         together: dict[int, list[Order]] = {}
@@ -42,6 +44,8 @@ class Filler:
 
     def attempt(self, orders: list[Order]) -> None:
         """Try one order, or the working legs of one package."""
+        if self.halted:
+            return
         if orders[0].all_or_none:
             self._try_package(orders)
             return

@@ -38,7 +38,7 @@ class Catalog:
         self.futures: dict[str, Futures] = {}
         self.options: dict[str, Options] = {}
         self._futures_by_chain: dict[str, list[tuple[Instant, str]]] = {}
-        self._listed_expiries: dict[tuple[str, date], Instant] = {}
+        self.listed_expiries: dict[tuple[str, date], Instant] = {}
         self.expiry_rules: dict[str, ExpiryRule] = {}
         """Of the chains whose specification has one."""
         declared = [self._specified(each) for each in instruments]
@@ -170,9 +170,9 @@ class Catalog:
         # A name has only the date, and must mean the time that the data gives for that date.
         key = chain_symbol, calendar.day_of(expiry)
         if isinstance(expiry, datetime):
-            self._listed_expiries.setdefault(key, instant)
+            self.listed_expiries.setdefault(key, instant)
             return instant
-        return self._listed_expiries.get(key, instant)
+        return self.listed_expiries.get(key, instant)
 
     def option_underlying(self, chain_symbol: str, expiry: Instant) -> str:
         """What the chain's options of one expiry are on."""

@@ -17,7 +17,7 @@ ByCurrency = Annotated[float | dict[str, float], one_or_each(Currency, Fraction)
 BySymbol = Annotated[float | dict[str, float], one_or_each(Name, NotNegative)]
 
 # A yield curve's very short end is mostly noise, so shares accrue the yield to this horizon.
-_YIELD_YEARS = np.array([0.25])
+YIELD_YEARS = np.array([0.25])
 
 
 @terms
@@ -127,7 +127,7 @@ class Accruals:
         value = position.quantity * contract.multiplier * market.price(underlying)
         if underlying in self._yields:
             years = (market.now - since) / MICROSECONDS_PER_YEAR
-            rate = float(market.dividend_yield(underlying, _YIELD_YEARS)[0])
+            rate = float(market.dividend_yield(underlying, YIELD_YEARS)[0])
             self._add(DIVIDENDS, position, value * math.expm1(rate * years))
         if isinstance(contract, EquitySwap):
             spread = contract.long_spread if position.quantity > 0 else -contract.short_spread

@@ -75,7 +75,7 @@ class RunFile:
         """With no [strategy], the opening positions are simply held."""
         if "strategy" not in self.tables:
             return Strategy()
-        with self.blame("[strategy]"), self._importing():
+        with self.blame("[strategy]"), self.importing():
             return build_strategy(self.tables["strategy"])
 
     def settings(self, **overrides: Any) -> Settings:
@@ -87,13 +87,13 @@ class RunFile:
         data, instruments = [], []
         for number, table in enumerate(self.tables.get("data", ()), 1):
             with self.blame(f"[[data]] number {number}"):
-                data.append(Source(**self._with_full_paths(table)))
+                data.append(Source(**self.with_full_paths(table)))
         build_instrument: Any = by_type(Instrument).func
         for number, table in enumerate(self.tables.get("instrument", ()), 1):
-            with self.blame(f"[[instrument]] number {number}"), self._importing():
-                instruments.append(build_instrument(self._with_full_paths(table)))
+            with self.blame(f"[[instrument]] number {number}"), self.importing():
+                instruments.append(build_instrument(self.with_full_paths(table)))
         tables = {name: self.tables[name] for name in _SETTINGS_TABLES if name in self.tables}
-        with self.blame(), self._importing():
+        with self.blame(), self.importing():
             return Settings(
                 **{**run_keys, **tables, "data": data, "instruments": instruments, **overrides}
             )
@@ -109,7 +109,7 @@ class RunFile:
             raise
 
     @contextmanager
-    def _importing(self) -> Iterator[None]:
+    def importing(self) -> Iterator[None]:
         """Let "module:Class" find a module that lies beside the run file."""
         folder = str(self.path.parent.absolute())
         sys.path.insert(0, folder)
@@ -118,7 +118,7 @@ class RunFile:
         finally:
             sys.path.remove(folder)
 
-    def _with_full_paths(self, table: Mapping[str, Any]) -> dict[str, Any]:
+    def with_full_paths(self, table: Mapping[str, Any]) -> dict[str, Any]:
         folder = self.path.parent.absolute()
         return {
             key: folder / os.path.expanduser(value)
