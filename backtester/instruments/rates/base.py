@@ -92,7 +92,7 @@ class Scheduled(RateContract):
 
     @property
     def centres(self) -> str:
-        return self.payment_calendar or str(self.currency)
+        return self.payment_calendar or self.currency or "weekdays"
 
     @property
     def maturity_date(self) -> date:

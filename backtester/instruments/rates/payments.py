@@ -17,7 +17,7 @@ class Reset(NamedTuple):
     It rests on the fixings from `first_fixing` to `last_fixing`: one, unless it is compounded.
     """
 
-    index: RateIndex
+    index: RateIndex  # type: ignore[assignment]
     start: date
     end: date
     first_fixing: date

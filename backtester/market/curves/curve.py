@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from backtester.market.market import Market
 
 _EXTRAPOLATION_NOTICED_YEARS = 0.25
+_AGE_NOTICED_DAYS = 5
 
 
 def _fra_months(text: str) -> str:
@@ -190,6 +191,9 @@ class Curve(RateModel):
             return None
         bar = market.last_priced(series)
         if bar is not None and instant - bar.instant <= self.stale_days * MICROSECONDS_PER_DAY:
+            if instant - bar.instant > _AGE_NOTICED_DAYS * MICROSECONDS_PER_DAY:
+                message = f"{series} is carried forward from {format_instant(bar.instant)}"
+                market.notify("stale_price", series, message)
             return entry.level.level(market)
         if series in self.optional:
             message = f"{series} is left out of the {name} curve while it has no recent value"

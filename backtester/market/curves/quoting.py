@@ -55,11 +55,15 @@ def quotes_of(
 ) -> list[Quote]:
     """A bootstrap takes one quote for each end date: money-market quotes win over later kinds."""
     quotes: list[Quote] = []
-    on_index = curve.index and dated_quotes.IndexQuotes(curve.index, today)
-    for entry, level in zip(curve.entries, levels, strict=True):
-        if level is None:
-            continue
-        if on_index and entry.kind in ("deposits", "fras", "futures", "swaps"):
+    on_index = dated_quotes.IndexQuotes(curve.index, today) if curve.index else None
+    pairs = zip(curve.entries, levels, strict=True)
+    known = [(entry, level) for entry, level in pairs if level is not None]
+    swap_rates = {entry.key: level for entry, level in known if entry.kind == "swaps"}
+    swaps = on_index.swaps(swap_rates) if on_index else {}
+    for entry, level in known:
+        if entry.kind == "swaps":
+            quote = swaps[entry.key]
+        elif on_index and entry.kind in ("deposits", "fras", "futures"):
             quote = _index_quote(curve, market, on_index, entry, level)
         else:
             quote = _bond_quote(curve, market, today, entry, level)
@@ -78,8 +82,6 @@ def _index_quote(
 ) -> Quote:
     if entry.kind == "deposits":
         return quotes.deposit(entry.name, level, entry.key)
-    if entry.kind == "swaps":
-        return quotes.swap(entry.name, level, entry.key)
     if entry.kind == "fras":
         start_months, end_months = entry.key.split("x")
         return quotes.fra(entry.name, level, int(start_months), int(end_months))

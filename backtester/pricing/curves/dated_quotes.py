@@ -1,6 +1,9 @@
 """Quotes by tenor, as they stand on one day under an index's conventions."""
 
+from collections.abc import Mapping
 from datetime import date, timedelta
+from math import lcm
+from typing import Any
 
 from backtester.dates.business_days import add_months, business_days, parse_tenor
 from backtester.dates.day_counts import year_fraction
@@ -53,16 +56,37 @@ class IndexQuotes:
         quote = forward_quote(name, rate - convexity, start, end, reset.years)
         return quote._replace(per_rate=1 - convexity / (rate + 1 / reset.years))
 
-    def swap(self, name: str, rate: float, tenor: str) -> Quote:
-        index, years = self._index, self._years
-        end = tenor_end(self._spot, tenor)
-        fixed = schedule(self._spot, end, index.fixed_frequency, self._calendar)
-        floating = fixed
+    def swaps(self, rates: Mapping[str, float]) -> dict[str, Quote]:
+        """Par swaps by tenor. Those of whole periods are cut from the longest one's legs."""
+        months = {tenor: parse_tenor(tenor) for tenor in rates}
+        step = lcm(
+            *(
+                parse_tenor(each).length
+                for each in (self._index.frequency, self._index.fixed_frequency)
+            )
+        )
+        whole = {
+            tenor: length
+            for tenor, (length, unit) in months.items()
+            if unit == "M" and length % step == 0
+        }
+        longest = max(whole.values(), default=0)
+        legs = self._legs(f"{longest}M") if whole else ([], [])
+        quotes = {}
+        for tenor, rate in rates.items():
+            if tenor in whole:
+                fixed, floating = (leg[: len(leg) * whole[tenor] // longest] for leg in legs)
+            else:
+                fixed, floating = self._legs(tenor)
+            quotes[tenor] = swap_quote(f"swap {tenor}", rate, fixed, floating)
+        return quotes
+
+    def _legs(self, tenor: str) -> tuple[list[Any], list[Any]]:
+        index, years, end = self._index, self._years, tenor_end(self._spot, tenor)
+        fixed = floating = schedule(self._spot, end, index.fixed_frequency, self._calendar)
         if index.frequency != index.fixed_frequency:
             floating = schedule(self._spot, end, index.frequency, self._calendar)
-        return swap_quote(
-            name,
-            rate,
+        return (
             [(self._paid(each), each.years(index.fixed_day_count)) for each in fixed],
             [(years(each.start), years(each.end), self._paid(each)) for each in floating],
         )

@@ -134,7 +134,7 @@ class Conditions:
 
         def spread(owner: Any, place: Any, amounts: Array) -> Array:
             cells = np.bincount(owner * times + place, amounts, count * times)
-            return cells.reshape(count, times) / (annuity * self._per_rate)[:, None]
+            return np.asarray(cells.reshape(count, times) / (annuity * self._per_rate)[:, None])
 
         grown = floating + discount[paid]
         by_projection = spread(self._floating_of, end, grown) - spread(

@@ -69,7 +69,7 @@ def solve_curve(
     with np.errstate(all="ignore"):
         if method in ("nelson_siegel", "svensson"):
             return _fit(assess, conditions.quotes, 1 if method == "nelson_siegel" else 2)
-        return _bootstrap(assess, conditions.quotes, method)  # type: ignore[arg-type]
+        return _bootstrap(assess, conditions.quotes, method)
 
 
 def _bootstrap(

@@ -48,17 +48,30 @@ class PaymentsLifecycle(Lifecycle):
         return accrued_points(contract, market)
 
     def dates(self, contract: RateContract, market: Market) -> Iterator[Instant]:
+        """Those up to the next payment, since the rest are asked for again after it."""
         today = day_of(market.now)
+        until = next((each.day for each in contract.payments if each.day > today), today)
+        for reset in _running_resets(contract, today, until):
+            yield _start_of(reset.first_fixing)
+            yield _start_of(reset.in_force(until).first_fixing)
         for payment in contract.payments:
-            if payment.day >= today:
+            if today <= payment.day <= until:
                 yield _start_of(payment.day)
                 # The last chance for a fixing, or for a position opened today to mature.
                 if payment.is_set_late or _start_of(contract.last_day) < market.now:
                     yield to_instant(payment.day)
 
     def watched(self, contract: RateContract, market: Market) -> Iterable[str]:
-        indices = _indices(contract)
-        return [each.fixing_series for own in indices for each in (own, own.fallback) if each]
+        """Only while a fixing is awaited, so that a large book costs nothing in between."""
+        today, kept = day_of(market.now), market.state(contract.symbol).get("fixings", {})
+        return sorted(
+            {
+                reset.index.fixing_series
+                for reset in _running_resets(contract, today, today)
+                if reset.first_fixing <= today
+                and reset.last_fixing.isoformat() not in kept.get(reset.index.name, ())
+            }
+        )
 
     def last_trade(self, contract: RateContract, market: Market) -> Instant:
         return _start_of(contract.last_day) - 1
@@ -70,6 +83,7 @@ class PaymentsLifecycle(Lifecycle):
             _book_payments(position, due, book)
 
     def observe(self, contract: RateContract, book: Book) -> None:
+        _notice_missing_curves(contract, book.market)
         _keep_fixings(contract, book)
         if late := _unpaid_late(contract, book.market):
             fixings, position = Fixings(contract, book.market), book.positions.get(contract.symbol)
@@ -96,6 +110,19 @@ def _indices(contract: RateContract) -> list[RateIndex]:
     return [index for index in named if index is not None]
 
 
+def _notice_missing_curves(contract: RateContract, market: Market) -> None:
+    """Where a currency has projection curves, an index without one may be misspelt there."""
+    for index in _indices(contract):
+        has_others = any(name.startswith(f"{index.currency}-") for name in market.inputs.rate)
+        if has_others and projection_curve(market, index) == index.currency:
+            model = market.inputs.rate.get(index.currency)
+            if getattr(model, "index", None) not in (index, index.fallback or index):
+                message = (
+                    f"{index.name} has no curve of its own, and is forecast on {index.currency}"
+                )
+                market.notify("single_curve", index.name, message)
+
+
 def _unpaid_late(contract: RateContract, market: Market) -> list[Payment]:
     today = day_of(market.now)
     if market.state(contract.symbol).get("paid_late_on") == today.isoformat():
@@ -116,8 +143,9 @@ def _book_payments(position: Position, payments: list[Payment], book: Book) -> N
         book.earn(account, payment.currency, units * amount, contract.symbol, source="carry")
 
 
-def _running_resets(contract: RateContract, today: date) -> list[Reset]:
-    horizon = today + LOOK_AHEAD
+def _running_resets(contract: RateContract, today: date, until: date) -> list[Reset]:
+    """The resets of unpaid coupons, as far as any that may have a fixing by `until`."""
+    horizon = until + LOOK_AHEAD
     return [
         each.reset.in_force(today)
         for each in contract.payments
@@ -132,7 +160,7 @@ def _keep_fixings(contract: RateContract, book: Book) -> None:
     before = state.get("fixings", {})
     kept: dict[str, dict[str, float]] = {}
     new: list[tuple[str, float]] = []
-    for reset in _running_resets(contract, fixings.today):
+    for reset in _running_resets(contract, fixings.today, fixings.today):
         index = reset.index
         for day, rate in fixings.known(reset).items():
             key, own = day.isoformat(), kept.setdefault(index.name, {})

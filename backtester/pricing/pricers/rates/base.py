@@ -58,6 +58,11 @@ class Snapshot:
         return np.asarray(self.zero_rates[row, np.maximum(ahead, 0)] * ahead / 365)
 
 
+def totals(contract: Integers, amounts: Array, count: int) -> Array:
+    """The sum of the amounts of each of `count` contracts."""
+    return np.asarray(np.bincount(contract, amounts, count), dtype=float)
+
+
 def daily_zero_rates(market: MarketView, curves: Sequence[str], days: int) -> Array:
     years = np.maximum(np.arange(max(days, 1) + 1.0), 1.0) / 365
     rates = {name: market.rate(name, years) for name in dict.fromkeys(curves)}
@@ -116,7 +121,7 @@ class CurvePricer(Pricer):
         is_own = np.array([name[:3] == currency for name in snapshot.curves])[exposure.row]
         greeks = np.zeros((len(GREEK_NAMES), count))
         greeks[VALUE] = found.values + snapshot.basis
-        greeks[RHO] = np.bincount(exposure.contract, exposure.amount * is_own, count)
+        greeks[RHO] = totals(exposure.contract, exposure.amount * is_own, count)
         greeks[VEGA] = found.vega
         greeks[THETA] = 365 * (
             self.prices(replace(snapshot, today=snapshot.today + 1)) - greeks[VALUE]
@@ -172,8 +177,6 @@ def _by_bucket(exposure: Exposure, move: Array, count: int) -> dict[str, Array]:
     gains, years = exposure.amount * move[exposure.row, exposure.days], exposure.days / 365
     tenors, hats = list(BUCKET_YEARS.values()), np.eye(len(BUCKET_YEARS))
     return {
-        f"rates_{name}": np.bincount(
-            exposure.contract, gains * np.interp(years, tenors, hat), count
-        )
+        f"rates_{name}": totals(exposure.contract, gains * np.interp(years, tenors, hat), count)
         for name, hat in zip(BUCKET_YEARS, hats, strict=True)
     }

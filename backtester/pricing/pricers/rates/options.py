@@ -53,7 +53,7 @@ class RateOptionPricer(PaymentsPricer):
         assert snapshot.volatility is not None
         strikes, years = self.strikes_and_years(snapshot)
         values, uncertain = np.maximum(sign * (forwards - strikes), 0.0), years > 0
-        deltas, vegas = sign * (values > 0), np.zeros(len(values))
+        deltas, vegas = np.where(values > 0, sign, 0.0), np.zeros(len(values))
         if uncertain.any():
             inputs = np.full(len(years), sign), forwards, strikes, years, snapshot.volatility
             signs, forward, strike, time, volatility = (each[uncertain] for each in inputs)

@@ -24,6 +24,7 @@ from backtester.pricing.pricers.rates.base import (
     daily_zero_rates,
     day_of,
     projection_curve,
+    totals,
 )
 from backtester.pricing.pricers.rates.fixings import Fixings
 from backtester.pricing.pricers.rates.table import PaymentTable
@@ -103,10 +104,10 @@ class PaymentsPricer(CurvePricer):
             (table.contract, table.index_row, facts.start, -by_end),
         )
         return Evaluation(
-            np.bincount(table.contract, values, count),
+            totals(table.contract, values, count),
             exposure,
-            np.bincount(table.contract, worth * vegas, count),
-            np.bincount(table.contract, values * (table.discount_row > 0), count),
+            totals(table.contract, worth * vegas, count),
+            totals(table.contract, values * (table.discount_row > 0), count),
         )
 
     def calibrated(self, market: MarketView, model: Snapshot) -> tuple[Snapshot, NDArray[np.bool_]]:
@@ -141,7 +142,7 @@ class PaymentsPricer(CurvePricer):
         snapshot, found = valuation.factors["snapshot"], valuation.factors["evaluation"]
         on_pair, on_rates = np.zeros((2, *valuation.greeks.shape))
         on_pair[DELTA] = found.foreign_values / snapshot.exchange_rates[1]
-        every_rho = np.bincount(found.exposure.contract, found.exposure.amount, len(self.contracts))
+        every_rho = totals(found.exposure.contract, found.exposure.amount, len(self.contracts))
         on_rates[RHO] = every_rho - valuation.greeks[RHO]
         return replace(valuation, other_greeks={foreign + own: on_pair, foreign: on_rates})
 
