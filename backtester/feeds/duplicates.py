@@ -1,5 +1,7 @@
 """Rows put in their fixed order, with one row left for each instant and contract."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,13 +13,15 @@ from backtester.feeds.fields import BAR_FIELDS
 from backtester.feeds.roster import Roster
 
 
-def in_order(block: Block, ranks: NDArray[np.intp], roster: Roster, notices: list[Notice]) -> Block:
+def in_order(block: Block, ranks: NDArray[Any], roster: Roster, notices: list[Notice]) -> Block:
     """`ranks` gives each symbol's place in alphabetical order."""
     instants = block["instant"]
     if (instants[1:] > instants[:-1]).all():
         return block
     keys = [name for name in ("instant", "symbol", "expiry", "sign", "strike") if name in block]
     columns = [ranks[block[name]] if name == "symbol" else block[name] for name in keys]
+    if "sign" in block:
+        columns[keys.index("sign")] = block["sign"].astype(np.int8)
     block = take(block, np.lexsort(columns[::-1]))
     is_first = np.ones(len(instants), dtype=bool)
     is_first[1:] = np.logical_or.reduce([block[name][1:] != block[name][:-1] for name in keys])

@@ -3,7 +3,9 @@
 import glob
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain, islice
 from pathlib import Path
 
 from backtester.errors import InputError, suggestion
@@ -44,6 +46,22 @@ def find_files(path: Path) -> list[Path]:
     raise InputError(
         f"the data file {path} does not exist. {hint * hint.startswith('Did')}".strip()
     )
+
+
+def read_files(paths: Sequence[Path], origins: Sequence[Input]) -> Iterator[Iterator[Sheet]]:
+    """Each file's tables. The next file is unpacked and split while this one is in use."""
+
+    def begin(index: int) -> Iterator[Sheet]:
+        sheets = read_file(paths[index], origins[index])
+        return chain(list(islice(sheets, 1)), sheets)
+
+    with ThreadPoolExecutor(max_workers=1) as worker:
+        current = begin(0)
+        for index in range(1, len(paths)):
+            coming = worker.submit(begin, index)
+            yield current
+            current = coming.result()
+    yield current
 
 
 def read_file(path: Path, origin: Input) -> Iterator[Sheet]:

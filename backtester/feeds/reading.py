@@ -12,7 +12,7 @@ from backtester.errors import InputError, suggestion
 from backtester.feeds.cells import Cells, DateOrders, OpenDateOrderError
 from backtester.feeds.expiries import Expiries
 from backtester.feeds.fields import BAR_FIELDS
-from backtester.feeds.files import find_files, read_file
+from backtester.feeds.files import find_files, read_files
 from backtester.feeds.layouts import find_layout
 from backtester.feeds.layouts.base import Layout
 from backtester.feeds.layouts.contract_names import split_contract
@@ -94,12 +94,11 @@ class Reader:
             self.inputs.append(Input(self._label, self._source, digest(sheet)))
             yield self.inputs[-1], [sheet]
             return
-        for path in find_files(self._source.path):
-            if path != self._expiries.path:
-                self.inputs.append(Input(str(path), self._source))
-                yield self.inputs[-1], read_file(path, self.inputs[-1])
+        paths = [path for path in find_files(self._source.path) if path != self._expiries.path]
+        self.inputs += [Input(str(path), self._source) for path in paths]
         if not self.inputs:
             raise InputError(f"{self._source.path} has no data besides the table of expiries")
+        yield from zip(self.inputs, read_files(paths, self.inputs), strict=True)
 
     def _remark_on_look_alikes(self) -> None:
         seen: dict[str, str] = {}

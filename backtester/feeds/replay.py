@@ -125,7 +125,8 @@ class Replay:
     def _windows(self) -> Iterator[Iterable[Step]]:
         roster = self._roster
         names = np.array(roster.names, dtype=object)
-        ranks = np.argsort(np.argsort(names))
+        # Small integers sort in linear time.
+        ranks = np.argsort(np.argsort(names)).astype(np.min_scalar_type(len(names)))
         splits = [event for _, event in self._events if isinstance(event, Split)]
         checks, delivered = Checks(roster, self._catalog, splits), 0
         for bars, options, horizon in self._spool.windows():
