@@ -1,15 +1,15 @@
 """Hedge holdings and physical exposures with futures."""
 
+import math
 from collections import defaultdict
 from dataclasses import field
-from typing import Annotated, Any, cast
+from typing import Annotated, cast
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
 from backtester import (
     Context,
-    Equity,
     Event,
     Fill,
     Future,
@@ -21,19 +21,18 @@ from backtester import (
     Timer,
     terms,
 )
-from backtester.dates import MICROSECONDS_PER_YEAR, NEVER, Instant, to_datetime, to_instant
-from backtester.hedging.ratios import Legs, Ols, RatioInput, Sizing, position_risk
+from backtester.dates import MICROSECONDS_PER_YEAR, NEVER, to_datetime, to_instant
+from backtester.hedging.ratios import Ols, RatioInput, Sizing
 from backtester.validation import Name, NotNegative, Positive, PositiveCount
 
 from .closing_time import last_call
+from .hedge_legs import Units, delta, lasting_contract, legs, record_sizing
 from .hedge_score import HedgeScore
-from .past_prices import contract_of, is_chain, past_prices
+from .past_prices import contract_of
 
 Names = Annotated[
     tuple[Name, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
 ]
-Exposures = dict[tuple[str, ...], dict[tuple[str, str], float]]
-"""For each set of contracts to hedge in, money per point by underlying and currency."""
 
 
 @terms
@@ -85,8 +84,10 @@ class FuturesHedge(Strategy):
 
     def on_data(self, context: Context) -> None:
         nearest = self._nearest(context)
-        if nearest and all(map(context.is_fresh, nearest)):
-            HedgeScore(context).step()
+        if not nearest:
+            return
+        self._score(context, nearest)
+        if all(map(context.is_fresh, nearest)):
             context.state["bars_left"] -= 1
             self._hedge(context, nearest, due=context.state["bars_left"] <= 0)
 
@@ -139,7 +140,7 @@ class FuturesHedge(Strategy):
         targets: defaultdict[str, float] = defaultdict(float)
         sized = []
         for group, units in exposures.items():
-            exposure, hedges = self._legs(context, units, group)
+            exposure, hedges = legs(context, units, self.hedge, group, self.ratio, self.roll)
             memory = state["memory"].setdefault(" ".join(exposure.symbols), {})
             wanted, covariance = self.ratio.size(exposure, hedges, memory)
             if np.isnan(wanted).any():
@@ -151,10 +152,11 @@ class FuturesHedge(Strategy):
         if sized:
             value = sum(float(np.abs(exposure.values).sum()) for exposure, _, _ in sized)
             HedgeScore(context).start(self.risk_tolerance or value / 10 or 1.0)
+            self._score(context, nearest)
         self._trade(context, targets)
         state.update(bars_left=self.every_bars, contracts=contracts)
         for each in sized:
-            self._record(context, *each, targets)
+            record_sizing(context, *each, targets)
 
     def _trade(self, context: Context, targets: dict[str, float]) -> None:
         held = [symbol for symbol in context.positions if self._is_hedge(context, symbol)]
@@ -184,92 +186,32 @@ class FuturesHedge(Strategy):
             self._trade(context, targets)
             context.state["contracts"] = sorted(targets)
 
-    def _exposures(self, context: Context, nearest: tuple[str, ...]) -> Exposures:
+    def _exposures(
+        self, context: Context, nearest: tuple[str, ...]
+    ) -> dict[tuple[str, ...], Units]:
+        """What each set of contracts is to hedge."""
         now = to_instant(context.now)
-        found: Exposures = defaultdict(lambda: defaultdict(float))
+        found: defaultdict[tuple[str, ...], Units] = defaultdict(lambda: defaultdict(float))
         for symbol, quantity in self._exposed(context).items():
             held, group = context.instrument(symbol), nearest
+            units = quantity * delta(context, symbol)
             if isinstance(held, PhysicalExposure):
                 if now >= context.state["lift_at"].get(symbol, NEVER):
                     continue
-                name, units = held.underlying, held.multiplier
+                until = to_instant(held.expiry)
                 if self.tail:
-                    years = (to_instant(held.expiry) - now) / MICROSECONDS_PER_YEAR
-                    units *= np.exp(-years * context.rate(str(held.currency), years))
+                    years = (until - now) / MICROSECONDS_PER_YEAR
+                    units *= math.exp(-years * context.rate(str(held.currency), years))
                 if self.strip:
-                    until = to_instant(held.expiry)
-                    group = tuple(self._lasting(context, each, until) for each in nearest)
-            elif isinstance(held, Equity):
-                name, units = symbol, held.multiplier
-            else:
-                name, units = context.underlying(symbol), context.unit_greeks(symbol).delta
-            found[group][name, str(held.currency)] += quantity * units
+                    group = tuple(
+                        lasting_contract(context, name, front, until, self.roll)
+                        for name, front in zip(self.hedge, nearest, strict=True)
+                    )
+            found[group][context.underlying(symbol), str(held.currency)] += units
         return found
 
-    def _lasting(self, context: Context, nearest: str, until: Instant) -> str:
-        """The first contract that need not be rolled before then, or else the last one listed."""
-        front = cast(Future, context.instrument(nearest))
-        if front.chain not in self.hedge:
-            return nearest
-        calendar = context.calendar(nearest)
-        for future in context.futures(front.chain):
-            if future.expiry >= front.expiry:
-                nearest = future.symbol
-                if self.roll.roll_day(future, calendar) >= calendar.day_of(until):
-                    break
-        return nearest
-
-    def _legs(
-        self, context: Context, units: dict[tuple[str, str], float], contracts: tuple[str, ...]
-    ) -> tuple[Legs, Legs]:
-        names, futures = [name for name, _ in units], [*map(context.instrument, contracts)]
-        adjustment: Any = "ratio" if self.ratio.changes == "return" else "difference"
-        past = past_prices(
-            context, [*names, *self.hedge], self.ratio.window + 1, self.roll, adjustment
-        )
-
-        def legs(symbols: list[str], sizes: list[float], codes: list[str], part: slice) -> Legs:
-            rates = [context.exchange_rate(code) for code in codes]
-            prices = [
-                context.continuous(symbol, self.roll).prices(1)[0]
-                if is_chain(context, symbol)
-                else context.price(symbol)
-                for symbol in symbols
-            ]
-            sized = np.array([sizes, rates, prices])
-            return Legs(symbols, *sized, past.adjusted[:, part], past.quoted[:, part])  # type: ignore[call-arg]
-
-        return (
-            legs(names, [*units.values()], [code for _, code in units], slice(len(names))),
-            legs(
-                [*contracts],
-                [future.multiplier for future in futures],
-                [str(future.currency) for future in futures],
-                slice(len(names), None),
-            ),
-        )
-
-    def _record(
-        self,
-        context: Context,
-        exposure: Legs,
-        hedges: Legs,
-        sizing: Sizing,
-        targets: dict[str, float],
-    ) -> None:
-        held = np.array([context.position(symbol, working=True) for symbol in hedges.symbols])
-        wanted = np.array([targets[symbol] for symbol in hedges.symbols])
-        risk = None if sizing.covariance is None else position_risk(sizing.covariance, held, wanted)
-        units = float(exposure.units[0]) if len(exposure.units) == 1 else 0.0
-        value = float(exposure.values.sum())
-        for place, symbol in enumerate(hedges.symbols):
-            sold = -sizing.contracts[place]
-            context.record(
-                "hedge",
-                contract=symbol,
-                ratio=sold * hedges.units[place] / units if units else None,
-                value_ratio=sold * hedges.values[place] / value if value else None,
-                wanted=wanted[place],
-                held=held[place],
-                position_risk=risk,
-            )
+    def _score(self, context: Context, nearest: tuple[str, ...]) -> None:
+        names = {context.underlying(symbol) for symbol in self._exposed(context)}
+        if names:
+            priced = [contract_of(context, name, self.roll) or name for name in names]
+            HedgeScore(context).step([*nearest, *priced])

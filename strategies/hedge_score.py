@@ -1,9 +1,10 @@
 """The book's P&L with and without its futures, step by step from the first hedge on."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from backtester import Context, Fill
-from backtester.dates import to_instant
+from backtester.dates import MICROSECONDS_PER_DAY, NEVER, to_instant
 from backtester.hedging.scores import Tally, variance_removed
 
 
@@ -21,23 +22,32 @@ class HedgeScore:
         cash[fill.currency] = cash.get(fill.currency, 0.0) - paid - fill.fee
 
     def start(self, risk_tolerance: float) -> None:
-        if "last" not in self._state:
-            self._state.update(risk_tolerance=risk_tolerance, hedged=[], unhedged=[])
-            self._state["last"] = self._now()
+        if "risk_tolerance" not in self._state:
+            self._state.update(risk_tolerance=risk_tolerance, hedged=[], unhedged=[], last=None)
 
-    def step(self) -> None:
+    def step(self, symbols: Iterable[str]) -> None:
+        """A step ends once all these have new prices, of one UTC day.
+
+        Setting a future's move against a price that has not come yet would count as risk.
+        """
         state = self._state
-        if "last" not in state or state["last"][0] == to_instant(self._context.now):
+        if "risk_tolerance" not in state:
             return
-        before, state["last"] = state["last"], self._now()
-        for place, name in ((1, "hedged"), (2, "unhedged")):
+        before = state["last"]
+        oldest = min(
+            bar.instant if (bar := self._context.bar(each)) else -NEVER for each in symbols
+        )
+        today = to_instant(self._context.now) // MICROSECONDS_PER_DAY
+        if oldest // MICROSECONDS_PER_DAY < today or (before and oldest <= before[0]):
+            return
+        state["last"] = self._now()
+        for place, name in ((1, "hedged"), (2, "unhedged")) if before else ():
             pnl = state["last"][place] - before[place]
             state[name] = list(Tally(*state[name]).add(pnl, state["risk_tolerance"]))
 
     def record(self) -> None:
-        if "last" not in self._state:
+        if "risk_tolerance" not in self._state:
             return
-        self.step()
         tolerance = self._state["risk_tolerance"]
         hedged, unhedged = Tally(*self._state["hedged"]), Tally(*self._state["unhedged"])
         self._context.record(

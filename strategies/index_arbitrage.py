@@ -253,18 +253,21 @@ class IndexArbitrage(Strategy):
         following: FairValue | None,
         basket: dict[str, float],
     ) -> None:
+        late = self._is_late(context, fair.future)
+        must_leave = late and not self.hold_to_settlement
         if trade.bars_left:
-            trade.bars_left -= 1
-            if trade.stage == "waiting" and not trade.bars_left:
+            trade.bars_left = 0 if must_leave else trade.bars_left - 1
+            if trade.stage == "waiting" and must_leave:
+                trade.stage = "done"
+            elif trade.stage == "waiting" and not trade.bars_left:
                 trade.enter(fair, basket)
         if trade.stage != "open" or trade.exit:
             return
-        late = self._is_late(context, fair.future)
         if self.exit_points is not None and trade.direction * fair.mispricing <= self.exit_points:
-            trade.exit, trade.bars_left = "unwind", self.delay_bars
+            trade.exit, trade.bars_left = "unwind", 0 if must_leave else self.delay_bars
         elif late and self.roll and following and self._roll(context, trade, fair, following):
             trade.exit = "roll"
-        elif late and not self.hold_to_settlement:
+        elif must_leave:
             trade.exit = "before_expiry"
         else:
             trade.adjust(fair, basket)

@@ -12,9 +12,11 @@ from pydantic import Field
 from backtester.errors import InputError
 from backtester.pricing.arguments import Array
 from backtester.pricing.estimators import (
+    CorrelationFit,
     GarchFit,
     betas,
     ewma_covariance,
+    fit_correlation,
     fit_garch,
     garch_covariance,
     historical_covariance,
@@ -36,8 +38,8 @@ Changes = Literal["price", "return"]
 class Legs(NamedTuple):
     """The things exposed, or one contract of each hedge, as columns.
 
-    `units` is money per point in a leg's own currency. `past` has a row for each past step, adjusted
-    for rolls, and `quoted` the same prices as they traded.
+    `units` is money per point in a leg's own currency. `past` has a row for each past step,
+    adjusted for rolls, and `quoted` the same prices as they traded.
     """
 
     symbols: list[str]
@@ -176,7 +178,7 @@ class Ewma(HedgeRatio):
 
 @terms
 class Garch(HedgeRatio):
-    """GARCH(1,1) variances with a constant correlation, fitted again every `refit_every` ratios.
+    """GARCH(1,1) variances and a DCC(1,1) correlation, fitted again every `refit_every` ratios.
 
     A fit that fails leaves the last one in use, or at first a constant variance.
     """
@@ -193,12 +195,15 @@ class Garch(HedgeRatio):
             return None
         # On a unit scale, a fit stays good when the exposure changes in size.
         scaled = pnl / scale
-        fits = memory.setdefault("fits", [[1.0, 0.0, 0.0] for _ in scale])
+        fits = [GarchFit(*fit) for fit in memory.get("fits", [(1.0, 0.0, 0.0)] * len(scale))]
         if not memory.get("uses_left"):
+            fits = [fit_garch(column) or old for column, old in zip(scaled.T, fits, strict=True)]
+            memory["fits"] = [list(fit) for fit in fits]
+            memory["correlation"] = list(fit_correlation(scaled, fits))
             memory["uses_left"] = self.refit_every
-            fits[:] = [list(fit_garch(new) or old) for new, old in zip(scaled.T, fits, strict=True)]
         memory["uses_left"] -= 1
-        return garch_covariance(scaled, [GarchFit(*fit) for fit in fits]) * np.outer(scale, scale)
+        correlation = CorrelationFit(*memory["correlation"])
+        return garch_covariance(scaled, fits, correlation) * np.outer(scale, scale)
 
 
 @terms

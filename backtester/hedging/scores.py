@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Tally(NamedTuple):
-    """Of one P&L series: `squares` is about the mean, and `log_loss` is ln sum exp(-pnl/tolerance)."""
+    """Of P&Ls: `squares` is about the mean, and `log_loss` is ln sum exp(-pnl/tolerance)."""
 
     steps: int = 0
     mean: float = 0.0

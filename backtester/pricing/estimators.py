@@ -17,6 +17,8 @@ from backtester.pricing.arguments import Array, Numbers, finite
 # Above this, the regressors' correlations leave fewer than about six good digits in a beta.
 _LARGEST_CONDITION = 1e10
 _FEWEST_FOR_GARCH = 30
+_ALPHAS = (0.005, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.25)
+_PERSISTENCES = (0.5, 0.8, 0.9, 0.95, 0.975, 0.99, 0.997)
 
 
 def historical_covariance(changes: ArrayLike, *, centred: bool = True) -> Numbers:
@@ -70,8 +72,50 @@ def fit_garch(changes: ArrayLike) -> GarchFit | None:
     return GarchFit(omega * variance, alpha, beta)
 
 
-def garch_covariance(changes: ArrayLike, fits: Sequence[GarchFit]) -> Array:
-    """For the step to come: each column's GARCH variance, with constant conditional correlation."""
+class CorrelationFit(NamedTuple):
+    """DCC(1,1): weights on the last shocks and the last correlation. Zeros keep it constant."""
+
+    alpha: float = 0.0
+    beta: float = 0.0
+
+    def correlations(self, shocks: Array) -> Array:
+        """A matrix for each step as it was foreseen, and last one for the step to come."""
+        from scipy.signal import lfilter
+
+        products = shocks[:, :, None] * shocks[:, None, :]
+        usual = products.mean(axis=0, keepdims=True)
+        impulses = np.r_[usual, (1 - self.alpha - self.beta) * usual + self.alpha * products]
+        moments = lfilter([1.0], [1.0, -self.beta], impulses, axis=0)
+        scale = np.sqrt(np.diagonal(moments, axis1=1, axis2=2))
+        return np.asarray(moments / (scale[:, :, None] * scale[:, None, :]))
+
+
+def fit_correlation(changes: ArrayLike, fits: Sequence[GarchFit]) -> CorrelationFit:
+    """The likeliest on a grid, given each column's GARCH fit."""
+    shocks = _shocks(changes, fits)[0]
+    if np.linalg.cond(shocks.T @ shocks) > _LARGEST_CONDITION:
+        return CorrelationFit()
+
+    def misfit(fit: CorrelationFit) -> float:
+        matrices = fit.correlations(shocks)[:-1]
+        solved = np.linalg.solve(matrices, shocks[:, :, None])[:, :, 0]
+        return float(np.linalg.slogdet(matrices)[1].sum() + (shocks * solved).sum())
+
+    grid = [CorrelationFit(alpha, total - alpha) for alpha in _ALPHAS for total in _PERSISTENCES]
+    return min([CorrelationFit(), *grid], key=misfit)
+
+
+def garch_covariance(
+    changes: ArrayLike, fits: Sequence[GarchFit], correlation: CorrelationFit | None = None
+) -> Array:
+    """For the step to come, from GARCH variances and a constant or moving correlation."""
+    shocks, deviations = _shocks(changes, fits)
+    matrix = (correlation or CorrelationFit()).correlations(shocks)[-1]
+    return np.asarray(matrix * np.outer(deviations, deviations))
+
+
+def _shocks(changes: ArrayLike, fits: Sequence[GarchFit]) -> tuple[Array, Array]:
+    """Each change over its foreseen deviation, and the deviations of the step to come."""
     table = _table(changes, 2)
     if len(fits) != table.shape[1]:
         raise InputError(f"{table.shape[1]} series need as many GARCH fits, got {len(fits)}")
@@ -79,9 +123,7 @@ def garch_covariance(changes: ArrayLike, fits: Sequence[GarchFit]) -> Array:
     deviations = np.sqrt(variances).T
     if not (deviations > 0).all():
         raise InputError("a series that never changes has no GARCH covariance")
-    shocks = historical_covariance(table / deviations[:-1], centred=False)
-    scale = deviations[-1] / np.sqrt(np.diag(shocks))
-    return np.asarray(shocks * np.outer(scale, scale))
+    return table / deviations[:-1], deviations[-1]
 
 
 def betas(covariance: ArrayLike) -> Array:

@@ -4,6 +4,8 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from backtester.strategies.futures_hedge import FuturesHedge
+from backtester.strategies.index_arbitrage import IndexArbitrage
 
 from backtester import Equity, Future, Futures, PhysicalExposure, Strategy, run
 from backtester.hedging.ratios import (
@@ -16,8 +18,6 @@ from backtester.hedging.ratios import (
 )
 from backtester.hedging.scores import variance_removed
 from backtester.pricing.estimators import betas
-from backtester.strategies.futures_hedge import FuturesHedge
-from backtester.strategies.index_arbitrage import IndexArbitrage
 from tests.books import left_out, left_out_futures
 from tests.books.checking import ids_under_test, worked
 from tests.futures.markets import day, rows

@@ -4,10 +4,9 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
+from backtester.strategies.futures_hedge import FuturesHedge
 
 from backtester import Equity, Future, Futures, InputError, PhysicalExposure, run
-from backtester.strategies.futures_hedge import FuturesHedge
 from tests.futures.markets import day, rows
 
 STEPS = 160
@@ -46,17 +45,19 @@ def test_a_dated_purchase_is_locked_at_the_futures_price(fill):
     future = spot + np.r_[np.linspace(4, 0, 21), np.zeros(10)]
     strategy = FuturesHedge("F", ratio="one_for_one")
     result = hedged(strategy, {"S": spot, "F": future}, until=20, execution={"fill": fill})
-    assert result.pnl == approx(-50_000 * (future[int(fill == "next")] - spot[0]))
-    assert result.table("unhedged").equity.iloc[-1] == approx(-50_000 * (spot[20] - spot[0]))
+    assert result.pnl == pytest.approx(-50_000 * (future[int(fill == "next")] - spot[0]))
+    assert result.table("unhedged").equity.iloc[-1] == pytest.approx(-50_000 * (spot[20] - spot[0]))
     assert result.fills.query("symbol == 'F'").time.iloc[-1] == day(20)
 
 
 def test_an_exposure_moves_no_cash_before_its_date():
     spot = walks(steps=30)["S"]
     result = hedged(FuturesHedge("F").unhedged(), {"S": spot}, until=20, unhedged=False)
-    assert result.equity.cash.tolist() == approx([0] * 20 + [-50_000 * (spot[20] - spot[0])] * 11)
+    assert result.equity.cash.tolist() == pytest.approx(
+        [0] * 20 + [-50_000 * (spot[20] - spot[0])] * 11
+    )
     assert result.risk.delta[0] == -50_000
-    assert result.attribution.query("source == 'delta'").amount.sum() == approx(result.pnl)
+    assert result.attribution.query("source == 'delta'").amount.sum() == pytest.approx(result.pnl)
 
 
 def test_ols_is_the_slope_of_the_last_window():
@@ -64,21 +65,21 @@ def test_ols_is_the_slope_of_the_last_window():
     table = hedged(FuturesHedge("F", ratio={"type": "ols", "window": 40})).records["hedge"]
     moves = pd.DataFrame(prices).diff()
     slopes = moves.S.rolling(40, min_periods=20).cov(moves.F) / moves.F.rolling(40, 20).var()
-    assert table.ratio.tolist() == approx(slopes.dropna().tolist())
-    assert table.held.tolist() == approx((500 * slopes.dropna()).tolist())
+    assert table.ratio.tolist() == pytest.approx(slopes.dropna().tolist())
+    assert table.held.tolist() == pytest.approx((500 * slopes.dropna()).tolist())
 
 
 def test_ewma_agrees_with_pandas():
     moves = pd.DataFrame(walks()).diff().dropna()
     ratio = (moves.S * moves.F).ewm(alpha=0.06).mean() / (moves.F**2).ewm(alpha=0.06).mean()
     result = hedged(FuturesHedge("F", ratio={"type": "ewma", "decay": 0.94}), start=day(150))
-    assert result.records["hedge"].ratio.tolist() == approx(ratio[-11:].tolist())
+    assert result.records["hedge"].ratio.tolist() == pytest.approx(ratio[-11:].tolist())
 
 
 def test_a_basket_hedge_is_the_multiple_regression():
     moves = pd.DataFrame(walks()).diff().dropna()
     slopes = np.linalg.lstsq(np.c_[moves.F, moves.G, np.ones(STEPS)], moves.S)[0][:2]
-    assert last_ratios(hedged(FuturesHedge(["F", "G"]), start=day(158))) == approx(slopes)
+    assert last_ratios(hedged(FuturesHedge(["F", "G"]), start=day(158))) == pytest.approx(slopes)
 
 
 def test_error_correction_is_the_slope_in_the_one_equation_model():
@@ -88,7 +89,7 @@ def test_error_correction_is_the_slope_in_the_one_equation_model():
     known = pd.concat([moves.F, gap.shift(), moves.S.shift(), moves.F.shift()], axis=1)[2:]
     slope = np.linalg.lstsq(np.c_[known, np.ones(len(known))], moves.S[2:])[0][0]
     result = hedged(FuturesHedge("F", ratio="error_correction"), start=day(158))
-    assert last_ratios(result) == approx([slope])
+    assert last_ratios(result) == pytest.approx([slope])
 
 
 def test_garch_raises_the_ratio_when_only_spot_turns_wild():
@@ -97,14 +98,17 @@ def test_garch_raises_the_ratio_when_only_spot_turns_wild():
     prices = {"S": 500 + (wild * (0.9 * shared + 0.2 * own)).cumsum(), "F": 500 + shared.cumsum()}
     strategy = FuturesHedge("F", ratio="garch", every_bars=10)
     ratio = hedged(strategy, prices, until=900, start=day(500)).records["hedge"].ratio
-    assert ratio[5:10].mean() == approx(0.9, rel=0.25)
-    assert ratio[15:20].mean() == approx(2.7, rel=0.25)
+    assert ratio[5:10].mean() == pytest.approx(0.9, rel=0.25)
+    assert ratio[15:20].mean() == pytest.approx(2.7, rel=0.25)
 
 
 @pytest.mark.parametrize("ratio", ["ols", "ewma", "beta", "error_correction", "garch"])
 def test_no_ratio_sees_the_future(ratio):
     prices = walks(steps=112)
-    changed = {name: np.r_[path[:109], path[109:] + [9, -7, 3, 5]] for name, path in prices.items()}
+    changed = {
+        name: np.r_[path[:109], path[109:] + np.array([9, -7, 3, 5])]
+        for name, path in prices.items()
+    }
     first, second = (
         hedged(FuturesHedge("F", ratio=ratio), each, start=day(105), unhedged=False).records[
             "hedge"
@@ -120,7 +124,7 @@ def test_whole_contracts_leave_position_risk():
     last = result.records["hedge"].iloc[-1]
     assert last.held == round(last.wanted) != last.wanted
     deviation = 100 * np.diff(walks()["F"]).std(ddof=1)
-    assert last.position_risk == approx(abs(last.held - last.wanted) * deviation)
+    assert last.position_risk == pytest.approx(abs(last.held - last.wanted) * deviation)
 
 
 def test_the_score_is_that_of_the_two_equity_curves():
@@ -130,14 +134,14 @@ def test_the_score_is_that_of_the_two_equity_curves():
     with_hedge = np.diff(result.equity.equity)
     without = np.diff(result.table("unhedged").equity)
     assert score.steps == 100
-    assert score.unhedged_deviation == approx(without.std(ddof=1))
+    assert score.unhedged_deviation == pytest.approx(without.std(ddof=1))
     # A trade at the close is paid for in the step that it hedges, and the last has no step.
     fees = result.fills.groupby("time").fee.sum().to_numpy()
     with_hedge += fees[1:] - fees[:-1]
-    assert score.variance_removed == approx(1 - with_hedge.var() / without.var())
+    assert score.variance_removed == pytest.approx(1 - with_hedge.var() / without.var())
     for name, pnl in (("hedged", with_hedge), ("unhedged", without)):
         sure = -2e5 * math.log(np.exp(-pnl / 2e5).mean())
-        assert score[f"{name}_certainty_equivalent"] == approx(sure)
+        assert score[f"{name}_certainty_equivalent"] == pytest.approx(sure)
 
 
 def portfolio(strategy):
@@ -169,12 +173,12 @@ def test_given_betas_weigh_each_holding_in_the_runs_currency():
     ratio = {"type": "beta", "value": {"A": 1.2, "B": 0.5}}
     table, shares, future = portfolio(FuturesHedge("F", ratio=ratio, fraction=0.5))
     value = 1.2 * 1000 * shares["A"][-1] * 1.25 + 0.5 * 200 * shares["B"][-1]
-    assert table.wanted[0] == approx(-0.5 * value / (10 * future))
+    assert table.wanted[0] == pytest.approx(-0.5 * value / (10 * future))
 
 
 def test_a_holding_that_tracks_the_future_has_a_beta_of_one():
     table, _, _ = portfolio(FuturesHedge("F", ratio="beta", holdings="A"))
-    assert table.value_ratio[0] == approx(1)
+    assert table.value_ratio[0] == pytest.approx(1)
 
 
 def chain_run(strategy, **settings):
@@ -211,7 +215,7 @@ def test_stack_and_roll():
         {"2023-03-24": -200},
         {},
     ]
-    assert result.pnl == approx(0, abs=1e-6)
+    assert result.pnl == pytest.approx(0, abs=1e-6)
 
 
 def test_a_strip_matches_each_date():
@@ -225,12 +229,12 @@ def test_a_tail_discounts_from_each_date():
         FuturesHedge("CL", ratio="one_for_one", tail=True), market={"rate": {"USD": 0.2}}
     )
     wanted = -30 * math.exp(-0.2 * 10 / 365) - 200 * math.exp(-0.2 * 65 / 365)
-    assert result.records["hedge"].wanted[0] == approx(wanted)
+    assert result.records["hedge"].wanted[0] == pytest.approx(wanted)
 
 
 def test_the_gaps_at_rolls_are_not_taken_for_price_moves():
     result = chain_run(FuturesHedge("CL"))
-    assert result.records["hedge"].ratio.tolist() == approx([1] * 45)
+    assert result.records["hedge"].ratio.tolist() == pytest.approx([1] * 45)
     assert "no_hedge_ratio" in set(result.notices.kind)
 
 
@@ -238,7 +242,7 @@ def test_days_that_one_series_lacks_do_not_shift_the_other():
     future = walks()["F"]
     spot = np.where(np.arange(STEPS + 1) % 7 == 3, np.nan, 2 * future)
     result = hedged(FuturesHedge("F"), {"S": spot, "F": future}, start=day(156))
-    assert result.records["hedge"].ratio.tolist() == approx([2] * 5)
+    assert result.records["hedge"].ratio.tolist() == pytest.approx([2] * 5)
 
 
 def test_a_band_saves_trades():
@@ -281,8 +285,22 @@ def test_bad_settings_are_named(keys, message):
 
 def test_negative_prices_have_changes_but_no_returns():
     prices = {name: path - 90 for name, path in walks().items()}
-    assert last_ratios(hedged(FuturesHedge("F"), prices, start=day(160))) == approx(
+    assert last_ratios(hedged(FuturesHedge("F"), prices, start=day(160))) == pytest.approx(
         last_ratios(hedged(FuturesHedge("F"), start=day(160)))
     )
     with pytest.raises(InputError, match="has no returns"):
         hedged(FuturesHedge("F", ratio="beta"), prices)
+
+
+def test_a_spot_price_that_comes_later_in_the_day_is_scored_with_its_future():
+    future = walks(steps=40)["F"]
+    spot = rows("S", future + 3).drop(index=[7, 20])
+    result = run(
+        FuturesHedge("F", ratio="one_for_one"),
+        data=[spot.assign(time=spot.time + pd.Timedelta(hours=2)), rows("F", future)],
+        instruments=[Equity("S"), Future("F", expiry=day(90))],
+        positions={"S": 10},
+        execution={"fill": "close"},
+    )
+    score = result.records["score"].iloc[0]
+    assert (score.steps, score.variance_removed) == (37, pytest.approx(1))

@@ -5,11 +5,10 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
+from backtester.strategies.index_arbitrage import IndexArbitrage
 
 from backtester import Equity, Futures, Index, InputError, run
 from backtester.pricing.carry import Carry
-from backtester.strategies.index_arbitrage import IndexArbitrage
 from tests.futures.markets import (
     DAYS,
     DIVISOR,
@@ -51,7 +50,7 @@ def test_a_fair_market_is_never_traded(fill, seed):
     assert result.fills.empty
     assert len(basis) == DAYS + 1
     assert basis.mispricing.abs().max() < 1e-10
-    assert basis.implied_repo[:-1].tolist() == approx([RATE] * DAYS, abs=1e-9)
+    assert basis.implied_repo[:-1].tolist() == pytest.approx([RATE] * DAYS, abs=1e-9)
 
 
 @pytest.mark.parametrize("direction", [1, -1])
@@ -77,14 +76,16 @@ def test_a_planted_mispricing_earns_the_hand_amount(direction):
     by_hand = sum(amount * grown(DAYS - t, rate) for t, amount in flows)
     trade = only_trade(result)
     assert by_hand > 400
-    assert result.pnl == approx(by_hand, abs=1e-6)
-    assert trade.made == approx(by_hand, abs=1e-6)
+    assert result.pnl == pytest.approx(by_hand, abs=1e-6)
+    assert trade.made == pytest.approx(by_hand, abs=1e-6)
     assert (trade.exit, trade.direction) == (
         "settlement",
         "cash_and_carry" if direction > 0 else "reverse",
     )
-    assert trade.signalled == approx(trade.locked_in)
-    assert (trade.dividends, trade.tracking, trade.convergence) == approx((0, 0, 0), abs=1e-8)
+    assert trade.signalled == pytest.approx(trade.locked_in)
+    assert (trade.dividends, trade.tracking, trade.convergence) == pytest.approx(
+        (0, 0, 0), abs=1e-8
+    )
     assert result.positions.time.max() < day(DAYS)
 
 
@@ -96,7 +97,7 @@ def test_tailing_makes_the_profit_the_same_on_every_path(points):
             arbitrage({0: points}, seed=seed, volatility=0.03, **given).pnl for seed in (1, 2, 3)
         ]
 
-    assert profits(True) == approx([300] * 3, rel=0.01)
+    assert profits(True) == pytest.approx([300] * 3, rel=0.01)
     assert np.ptp(profits(True)) < np.ptp(profits(False)) / 20
 
 
@@ -110,8 +111,10 @@ def test_the_band_by_hand_is_wider_on_the_short_side():
     upper = forward(0.055) + (shares + future + tax) * grown(73, 0.055) + shares
     borrow = 400 * 0.02 * 73 / 360 * grown(73, 0.04)
     lower = forward(0.04) - (shares + future) * grown(73, 0.04) - shares - tax - borrow
-    assert (first.fair_value, first.upper, first.lower) == approx((forward(0.05), upper, lower))
-    assert first.basis == approx(forward(0.05) - 400)
+    assert (first.fair_value, first.upper, first.lower) == pytest.approx(
+        (forward(0.05), upper, lower)
+    )
+    assert first.basis == pytest.approx(forward(0.05) - 400)
     assert first.fair_value - first.lower > first.upper - first.fair_value
 
 
@@ -121,7 +124,7 @@ def test_it_trades_only_beyond_the_band_and_the_entry_level(bound, side):
     first = arbitrage(**given).records["basis"].iloc[0]
     edge = first[bound] - first.fair_value + side * 0.5
     assert arbitrage({0: edge - side * 0.01}, **given).fills.empty
-    assert only_trade(arbitrage({0: edge + side * 0.01}, **given)).locked_in == approx(51)
+    assert only_trade(arbitrage({0: edge + side * 0.01}, **given)).locked_in == pytest.approx(51)
 
 
 def test_quoted_bids_and_asks_set_the_band():
@@ -130,17 +133,19 @@ def test_quoted_bids_and_asks_set_the_band():
 
     result = arbitrage({0: 4}, edit=quoted, volatility=0, market={"rate": {"USD": 0}}, dividends=())
     first = result.records["basis"].iloc[0]
-    assert (first.lower, first.upper) == approx((400 - 1.3, 400 + 1.3))
-    assert result.pnl == approx(100 * (first.future - 401.3))
+    assert (first.lower, first.upper) == pytest.approx((400 - 1.3, 400 + 1.3))
+    assert result.pnl == pytest.approx(100 * (first.future - 401.3))
 
 
 def test_a_yield_stands_for_the_dividends():
     market = {"rate": {"USD": RATE}, "dividend_yield": dict.fromkeys(["IDX", *"ABC"], 0.03)}
     result = arbitrage(dividends=(), volatility=0, market=market)
-    assert result.records["basis"].fair_value[0] == approx(400 * math.exp(0.02 * YEARS))
+    assert result.records["basis"].fair_value[0] == pytest.approx(400 * math.exp(0.02 * YEARS))
     trade = only_trade(result)
-    assert trade.locked_in == approx(40_000 * (math.exp(0.05 * YEARS) - math.exp(0.02 * YEARS)))
-    assert trade.made == approx(result.pnl, abs=0.02)
+    assert trade.locked_in == pytest.approx(
+        40_000 * (math.exp(0.05 * YEARS) - math.exp(0.02 * YEARS))
+    )
+    assert trade.made == pytest.approx(result.pnl, abs=0.02)
     assert abs(trade.dividends) < 1
 
 
@@ -148,8 +153,8 @@ def test_a_dividend_that_was_not_foreseen_is_in_the_dividends_part():
     surprise = dividend_rows([("C", DAYS, DAYS, 0.25)], announced=None)
     result = arbitrage({0: -3}, dividends=(), more_data=[surprise])
     trade = only_trade(result)
-    assert trade.dividends == approx(-200 * 0.25)
-    assert trade.made == approx(result.pnl)
+    assert trade.dividends == pytest.approx(-200 * 0.25)
+    assert trade.made == pytest.approx(result.pnl)
     assert "undeclared_dividend" in set(result.notices.kind)
 
 
@@ -162,8 +167,8 @@ def test_a_rise_in_rates_is_in_the_financing_part():
     future = np.r_[400 * grown(DAYS) + 3, [400 * grown(DAYS - t) for t in range(1, DAYS + 1)]]
     margin = sum(-100 * move * grown(72 - t, 0.08) for t, move in enumerate(np.diff(future)))
     made = 40_000 * (1 - grown(1) * grown(72, 0.08)) + margin
-    assert trade.financing == approx(made - 300)
-    assert trade.made == approx(result.pnl)
+    assert trade.financing == pytest.approx(made - 300)
+    assert trade.made == pytest.approx(result.pnl)
 
 
 def test_an_early_unwind_takes_the_overshoot():
@@ -172,11 +177,11 @@ def test_an_early_unwind_takes_the_overshoot():
     result = arbitrage(planted, strategy=strategy, volatility=0, end=day(10))
     trade = only_trade(result)
     assert (trade.exit, trade.time) == ("unwind", day(10))
-    assert (trade.locked_in, trade.convergence) == approx((300, 100))
-    assert trade.made == approx(result.pnl)
+    assert (trade.locked_in, trade.convergence) == pytest.approx((300, 100))
+    assert trade.made == pytest.approx(result.pnl)
     future = fair_prices([400] * (DAYS + 1), DAYS)[:11] + list(planted.values())
     margin = sum(-100 * move * grown(9 - t) for t, move in enumerate(np.diff(future)))
-    assert trade.made == approx(40_000 * (1 - grown(10)) + margin)
+    assert trade.made == pytest.approx(40_000 * (1 - grown(10)) + margin)
 
 
 @pytest.mark.parametrize(
@@ -187,8 +192,8 @@ def test_a_delay_deals_at_the_later_price(fill, delay, lag):
     result = arbitrage({20 - lag: 3, 20: 1}, **given)
     trade = only_trade(result)
     assert (trade.entered, trade.time) == (day(20), day(DAYS))
-    assert (trade.signalled, trade.locked_in, trade.dividends) == approx((300, 100, 0))
-    assert trade.made == approx(result.pnl)
+    assert (trade.signalled, trade.locked_in, trade.dividends) == pytest.approx((300, 100, 0))
+    assert trade.made == pytest.approx(result.pnl)
 
 
 def test_fills_at_the_open_are_not_tracking_error():
@@ -198,16 +203,16 @@ def test_fills_at_the_open_are_not_tracking_error():
         edit=lambda prices: prices.assign(open=prices.close * 0.99),
     )
     trade = only_trade(result)
-    assert trade.tracking == approx(0, abs=1e-8)
-    assert trade.convergence == approx(0, abs=1e-8)
-    assert trade.made == approx(result.pnl)
+    assert trade.tracking == pytest.approx(0, abs=1e-8)
+    assert trade.convergence == pytest.approx(0, abs=1e-8)
+    assert trade.made == pytest.approx(result.pnl)
 
 
 def test_trades_pile_up_to_the_limit():
     result = arbitrage(dict.fromkeys(range(9), 3), strategy={"contracts": 2, "max_contracts": 7})
     assert trades_of(result).entered.tolist() == [day(0), day(1), day(2)]
     assert result.positions.query("symbol == 'F'").quantity.min() == -6
-    assert trades_of(result).made.sum() == approx(result.pnl)
+    assert trades_of(result).made.sum() == pytest.approx(result.pnl)
 
 
 @pytest.mark.parametrize("choice", [{"largest": 2}, {"members": ["A", "B"]}])
@@ -216,9 +221,11 @@ def test_a_partial_basket_has_tracking_error(choice):
     moves = {name: path[-1] - path[0] for name, path in paths.items()}
     trade = only_trade(result)
     assert set(result.fills.symbol) == {"A", "B", "F"}
-    assert trade.tracking == approx(250 * (moves["A"] + moves["B"]) - 200 * sum(moves.values()))
-    assert trade.dividends == approx(50 * 1.5)
-    assert trade.made == approx(result.pnl)
+    assert trade.tracking == pytest.approx(
+        250 * (moves["A"] + moves["B"]) - 200 * sum(moves.values())
+    )
+    assert trade.dividends == pytest.approx(50 * 1.5)
+    assert trade.made == pytest.approx(result.pnl)
 
 
 def test_a_fund_is_bought_in_whole_shares():
@@ -226,7 +233,7 @@ def test_a_fund_is_bought_in_whole_shares():
     given = {"more_data": [rows("ETF", fund)], "more_instruments": [Equity("ETF")]}
     result = arbitrage({0: 3}, dividends=(), strategy={"fund": "ETF"}, **given)
     assert result.fills.query("symbol == 'ETF'").quantity.tolist() == [333, -333]
-    assert only_trade(result).tracking == approx(-(fund[-1] - fund[0]) / 3)
+    assert only_trade(result).tracking == pytest.approx(-(fund[-1] - fund[0]) / 3)
 
 
 def test_a_name_that_cannot_be_borrowed_removes_the_short_side():
@@ -234,8 +241,10 @@ def test_a_name_that_cannot_be_borrowed_removes_the_short_side():
     result = arbitrage({0: -5}, **given)
     assert result.fills.empty
     assert result.records["basis"].lower.isna().all()
-    assert only_trade(arbitrage({0: 5}, **given)).locked_in == approx(500)
-    assert only_trade(arbitrage({0: -5}, strategy={"largest": 2}, **given)).locked_in == approx(500)
+    assert only_trade(arbitrage({0: 5}, **given)).locked_in == pytest.approx(500)
+    assert only_trade(
+        arbitrage({0: -5}, strategy={"largest": 2}, **given)
+    ).locked_in == pytest.approx(500)
 
 
 def test_legs_too_far_apart_are_refused():
@@ -250,8 +259,8 @@ def test_legs_too_far_apart_are_refused():
     allowed = arbitrage(
         {5: 9}, edit=late_future, strategy={"max_gap_seconds": 900, "entry_points": 5}
     )
-    assert only_trade(allowed).signalled == approx(900)
-    assert only_trade(allowed).made == approx(allowed.pnl)
+    assert only_trade(allowed).signalled == pytest.approx(900)
+    assert only_trade(allowed).made == pytest.approx(allowed.pnl)
 
 
 def test_one_stale_member_gives_no_signal():
@@ -264,7 +273,11 @@ def test_one_stale_member_gives_no_signal():
 def test_a_trade_still_open_at_the_end_is_marked():
     result = arbitrage({0: 3, 25: 1}, end=day(25))
     trade = only_trade(result)
-    assert (trade.exit, trade.convergence, trade.made) == ("open", approx(-100), approx(result.pnl))
+    assert (trade.exit, trade.convergence, trade.made) == (
+        "open",
+        pytest.approx(-100),
+        pytest.approx(result.pnl),
+    )
 
 
 def test_a_rejected_package_leaves_nothing_behind():
@@ -292,7 +305,7 @@ def test_the_basket_follows_a_split():
     )
     held = result.positions.query("time == @day(11)").set_index("symbol").quantity
     assert held[list("ABC")].tolist() == [2 * round(100 / divisor)] * 3
-    assert trades_of(result).made.sum() == approx(result.pnl)
+    assert trades_of(result).made.sum() == pytest.approx(result.pnl)
 
 
 def chain_run(far_points, fill="close", **strategy):
@@ -321,9 +334,11 @@ def test_a_roll_keeps_the_basket(fill):
     first, second = trades_of(result).itertuples()
     assert (first.exit, second.exit) == ("roll", "settlement")
     assert result.fills.query("symbol == 'A'").quantity.tolist() == [200, -200]
-    assert second.locked_in == approx(200 - 0.01 - 6, abs=1e-3)
-    assert first.costs == approx(6 - 0.01)
-    assert first.made * grown((day(60) - first.time).days) + second.made == approx(result.pnl)
+    assert second.locked_in == pytest.approx(200 - 0.01 - 6, abs=1e-3)
+    assert first.costs == pytest.approx(6 - 0.01)
+    assert first.made * grown((day(60) - first.time).days) + second.made == pytest.approx(
+        result.pnl
+    )
 
 
 def test_a_roll_that_does_not_pay_is_not_made():
@@ -353,7 +368,7 @@ def test_implied_repo_inverts_the_forward():
         years, rate = random.uniform(0.003, 2), random.uniform(-0.3, 0.5)
         dividends = random.uniform([0, 0], [years + 0.05, 3], (random.integers(6), 2))
         carry = Carry(100.0, years, random.uniform(0, 0.05), dividends)
-        assert carry.implied_repo(carry.forward(rate)) == approx(rate, abs=1e-9)
+        assert carry.implied_repo(carry.forward(rate)) == pytest.approx(rate, abs=1e-9)
 
 
 @pytest.mark.parametrize(

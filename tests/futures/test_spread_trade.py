@@ -1,10 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
+from backtester.strategies.spread_trade import SpreadTrade
 
 from backtester import Equity, Future, Futures, InputError, run
-from backtester.strategies.spread_trade import SpreadTrade
 from tests.futures.markets import day, rows
 
 CALM = [0.1, -0.1] * 5
@@ -29,15 +28,15 @@ def pair(spread, fill="close", **keys):
 def test_a_planted_gap_is_earned(side, fill, points):
     result = pair(side * np.array([*CALM, 1.0, 0.8, 0.0, 0.1]), fill)
     assert result.fills.quantity.tolist() == [side * each for each in (-100, 200, 100, -200)]
-    assert result.pnl == approx(100 * points)
-    assert result.records["spread"].score[0] == approx(side / np.std(CALM, ddof=1))
+    assert result.pnl == pytest.approx(100 * points)
+    assert result.records["spread"].score[0] == pytest.approx(side / np.std(CALM, ddof=1))
 
 
 def test_a_stop_waits_for_the_spread_to_come_back():
     result = pair([*CALM, 0.3, 2, 2.2, 0.4], stop=5)
     assert result.records["spread"].side.tolist() == [-1, 0, 0, 0]
     assert result.records["spread"].score[2] > 2
-    assert result.pnl == approx(-170)
+    assert result.pnl == pytest.approx(-170)
 
 
 def test_a_trade_ends_after_most_bars():
@@ -48,7 +47,7 @@ def test_the_ratio_is_from_earlier_bars_and_is_kept_while_open():
     spread = np.array([*CALM, 3, 3, 3])
     table = pair(spread, ratio=None, exit=0).records["spread"]
     slope = np.polyfit(walk(10), 2 * walk(10) + CALM, 1)[0]
-    assert table.ratio.tolist() == approx([slope] * 3)
+    assert table.ratio.tolist() == pytest.approx([slope] * 3)
 
 
 def test_a_calendar_spread_rolls_both_legs():
@@ -65,7 +64,7 @@ def test_a_calendar_spread_rolls_both_legs():
         execution={"fill": "close"},
     )
     assert result.fills.query("time == @day(16)").quantity.tolist() == [2, -4, 2]
-    assert result.pnl == approx(-2 * 1000 * (4 - 1))
+    assert result.pnl == pytest.approx(-2 * 1000 * (4 - 1))
 
 
 def test_lone_futures_are_sized_by_multiplier_and_left_before_expiry():
