@@ -57,7 +57,12 @@ class Tenor:
             if listing.dealable.any() and not self._is_near(context, to_instant(listing.expiry))
         ]
         nearest = min(listings, key=lambda each: abs(each.days - days), default=None)
-        return None if nearest is None else ListedMenu(nearest, self.strike_step)
+        if nearest is None:
+            return None
+        if abs(nearest.days - days) > max(days / 2, 7):
+            message = f"{nearest.chain} lists no expiry near {days} days, so its nearest is used"
+            context.notify("option_choice", nearest.chain, message)
+        return ListedMenu(context, nearest, self.strike_step)
 
     def remember(self, context: Context, options: Iterable[Option]) -> dict[str, Any]:
         """What `is_due` needs to know of options just chosen, as JSON values."""

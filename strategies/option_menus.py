@@ -3,23 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from backtester import Context, Future, InputError, Option
+from backtester import Context, Future, InputError, Listing, Option
 from backtester.dates import to_datetime, to_instant
 from backtester.pricing.arguments import Array
-
-if TYPE_CHECKING:
-    from backtester import Listing
 
 Measure = Literal["delta", "price"]
 
 # With no strike step, how far apart options made to order are, and how many are offered.
 _STRIKE_GAP = 0.001
 _MOST_GAPS = 10
+# As a share of spot: a listed strike further than this from the one wanted gets a notice.
+_FAR_STRIKE = 0.05
 
 
 class Menu(Protocol):
@@ -46,7 +45,8 @@ class Menu(Protocol):
 class ListedMenu:
     """Only options that can be both bought and sold now, on multiples of `strike_step`."""
 
-    listing: "Listing"
+    context: Context
+    listing: Listing
     strike_step: float | None
 
     @property
@@ -59,7 +59,12 @@ class ListedMenu:
         return np.intersect1d(strike[self._rows(1)], strike[self._rows(-1)])
 
     def nearest(self, sign: float, strike: float) -> Iterator[Option]:
-        for found in self._in_order(sign, self.listing.options().strike, strike):
+        in_order = self._in_order(sign, self.listing.options().strike, strike)
+        if in_order and abs(in_order[0] - strike) > _FAR_STRIKE * abs(self.spot):
+            option = self.listing.option(sign, in_order[0])
+            message = f"{option.symbol} is far from the strike wanted, but no nearer one is quoted"
+            self.context.notify("option_choice", option.symbol, message)
+        for found in in_order:
             yield self.listing.option(sign, found)
 
     def strike_with(self, sign: float, measure: Measure, size: float) -> float | None:

@@ -123,6 +123,13 @@ def test_a_structure_is_followed_through_a_split():
     assert held(result, 2) == {}
 
 
+def test_a_choice_far_from_what_was_asked_for_is_noticed():
+    result = quoted(HoldStructure("XYZ", structure="strangle", days=365, moneyness=[0.95, 2]))
+    messages = notices(result, "option_choice")
+    assert "no expiry near 365 days" in messages[0]
+    assert listed(90, "C", 130) in messages[1]
+
+
 def test_strikes_that_fall_together_are_not_traded():
     result = quoted(
         HoldStructure("XYZ", structure="butterfly", days=30, moneyness=[0.995, 1, 1.005])
