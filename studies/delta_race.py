@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 import numpy as np
+from backtester.strategies import race_deltas
 
 from backtester import Index, Options, Source, Strategy, run
-from backtester.strategies import race_deltas
 
 MARKET = Path(os.environ["BACKTESTER_SHARED"]) / "market"
 LIBOR = {"series": "LIBOR", "compounding": "simple", "day_count": "act/360"}
@@ -38,7 +38,7 @@ REGRESSED = {
 
 
 class WatchVolatility(Strategy):
-    """Records how three-month volatility moved at the strike that was at the money the day before."""
+    """Records how three-month volatility moved at the strike that was last at the money."""
 
     def on_data(self, context):
         if not context.listings("SPX"):
@@ -59,9 +59,8 @@ def response():
     moves = run(WatchVolatility(), **SETTINGS).records["moves"]
     for name, part in (("all", moves), ("first ten", moves[:10]), ("later", moves[10:])):
         slope = np.polyfit(part.spot_return, part.change, 1)[0]
-        print(
-            f"{name} days: volatility moved {slope:.2f} of the return; skew {part['skew'].mean():.2f}"
-        )
+        skew = part["skew"].mean()
+        print(f"{name} days: volatility moved {slope:.2f} of the return; skew {skew:.2f}")
 
 
 if __name__ == "__main__":

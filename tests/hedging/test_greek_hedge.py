@@ -208,6 +208,15 @@ def test_a_picked_option_is_bought_at_the_ask_and_rolled(execution):
     assert sources(result)["spread"] == pytest.approx(-0.02 * traded)
 
 
+@pytest.mark.parametrize(("spot", "strike"), [(95, 100), (90, 90)])
+def test_a_pick_is_replaced_once_it_has_drifted_from_the_money(spot, strike):
+    # The density halves at 1.18 standard deviations, which is 6.5% here.
+    strategy = GreekHedge(greeks=ALL[:2], hedges=["XYZ", {"right": "put", "days": 30}])
+    book = listed(180, "C", 100)
+    result = on_chain(strategy, {0: 100, 1: spot}, (30, 180), positions={book: -1000})
+    assert held(result).keys() == {"XYZ", book, listed(30, "P", strike)}
+
+
 def test_a_pick_passes_over_the_option_that_the_book_sold():
     choice = {"right": "put", "days": 30}
     strategy = GreekHedge(greeks=ALL[:2], hedges=["XYZ", choice], sell={**choice, "quantity": 100})
