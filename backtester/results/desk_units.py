@@ -15,6 +15,8 @@ DIVISORS = {"vega": 100, "theta": 365, "rho": 10_000}
 def in_desk_units(risk: pd.DataFrame) -> pd.DataFrame:
     """One row for each time and underlying, in the run's currency."""
     price, rate = risk["underlying_price"], risk["exchange_rate"]
+    # A rate curve has no price, and no delta or gamma that would need one.
+    price = price.mask(price.isna() & risk["delta"].eq(0) & risk["gamma"].eq(0), 0.0)
     greeks = pd.DataFrame(
         {
             "delta": risk["delta"] * price * rate,

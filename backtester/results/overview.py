@@ -84,7 +84,7 @@ class Overview:
                     unit.format(currency=analysis.currency),
                 )
                 for name, unit in UNITS.items()
-                if row[name] or name == "delta"
+                if row[name]
             ]
             for row in last.sort_values("delta", key=abs, ascending=False).to_dict("records")
         }

@@ -178,6 +178,12 @@ def test_desk_units_are_what_a_small_move_does():
     assert in_desk_units(risk).loc[0, list(names)].tolist() == approx(expected, rel=1e-3)
 
 
+def test_a_missing_price_matters_only_where_there_is_delta():
+    risk = pd.DataFrame({"underlying": ["USD", "X"], "delta": [0.0, 1.0], "rho": 1e4, "time": 0})
+    risk = risk.assign(gamma=0.0, vega=0.0, theta=0.0, underlying_price=np.nan, exchange_rate=1.0)
+    np.testing.assert_equal(in_desk_units(risk)[["delta", "rho"]].to_numpy(), [[0, 1], [np.nan, 1]])
+
+
 def test_other_kinds_of_result_have_their_own_summary():
     paths = of_tables(
         {"paths": pd.DataFrame({"path": range(4), "pnl": [1.0, 3, 5, 7]})}, "simulation"

@@ -115,6 +115,14 @@ def test_greeks_are_drawn_against_their_bands_in_desk_units():
     }
 
 
+def test_the_parts_of_a_currency_hedge_add_up_through_time():
+    result = traded(PRICES[:2], [])
+    parts = {"asset": 0.0, "spot": [5.0, -2.0], "forward_points": 1.0, "costs": 0.0, "other": 0.0}
+    result = with_tables(result, records__currency_pnl=result.equity[["time"]].assign(**parts))
+    lines = drawn(result, "P&L of the hedged book, by part")
+    assert (lines["Spot"], lines["Forward points"]) == ([5, 3], [1, 2])
+
+
 def test_the_first_screen_says_what_to_distrust():
     screen = traded([100, 90, 80], [10], cash=150)._repr_html_()
     topics = re.findall(r"<strong>(.*?)\.</strong>", screen)

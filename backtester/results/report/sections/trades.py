@@ -17,7 +17,10 @@ def trades(analysis: Analysis) -> Iterator[Block]:
         yield _prices(ordered)
     if fills["fees"].any() or fills["spread"].any():
         paid = fills.groupby("time")[["fees", "spread"]].sum().cumsum()
-        costs = [Line("Fees", paid["fees"]), Line("Spread and slippage", paid["spread"])]
+        costs = [
+            Line("Fees", paid["fees"], "step"),
+            Line("Spread and slippage", paid["spread"], "step"),
+        ]
         yield Lines("Costs paid", currency, costs)
     if len(analysis.round_trips) > 1:
         yield Histogram(
@@ -30,7 +33,8 @@ def trades(analysis: Analysis) -> Iterator[Block]:
     if analysis.has("equity"):
         values = pd.DataFrame({"Value": summary.trading(analysis)})
         yield Table("Trading", summary.side_by_side(values, {"Value": currency}), right=["Value"])
-    yield _costs(analysis)
+    if len(ordered):
+        yield _costs(ordered, currency)
     yield _latest(fills)
 
 
@@ -57,11 +61,11 @@ def _prices(fills: pd.DataFrame) -> Lines:
     return Lines(f"Fills in {symbol}", unit, lines, note=note, wide=True)
 
 
-def _costs(analysis: Analysis) -> Table:
-    by_symbol = analysis.fills.groupby("symbol")[["value", "fees", "spread"]].sum()
+def _costs(fills: pd.DataFrame, currency: str) -> Table:
+    by_symbol = fills.groupby("symbol")[["value", "fees", "spread"]].sum()
     frame = by_symbol.sort_values("value", ascending=False, kind="stable").reset_index()
-    frame.columns = ["Instrument", "Value dealt", "Fees", "Spread and slippage"]
-    return Table(f"Costs by instrument, {analysis.currency}", frame, most_rows=7)
+    frame.columns = ["Instrument", "Value traded", "Fees", "Spread and slippage"]
+    return Table(f"Costs by instrument, {currency}", frame, most_rows=7)
 
 
 def _latest(fills: pd.DataFrame) -> Table:
