@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from backtester.cli import compare, data, demo, export, report, run
+from backtester.cli import compare, data, demo, export, paper, report, run, simulate
 from backtester.cli.failures import Commands
 
 app = typer.Typer(
@@ -17,10 +17,12 @@ app = typer.Typer(
 )
 app.command()(demo.demo)
 app.command()(run.run)
+app.command()(simulate.simulate)
 app.command()(report.report)
 app.command()(compare.compare)
 app.command()(export.export)
 app.add_typer(data.app, name="data")
+app.add_typer(paper.app, name="paper")
 
 
 def main() -> None:

@@ -58,9 +58,9 @@ class ProcessDelta(DeltaModel):
             inputs.market.notify("poor_fit", inputs.underlying, message)
             return
         fitted: Any = fit.process
-        inputs.memory(self).update(
-            {key: np.asarray(value).tolist() for key, value in dataclasses.asdict(fitted).items()}
-        )
+        inputs.memory(self)["fit"] = {
+            key: np.asarray(value).tolist() for key, value in dataclasses.asdict(fitted).items()
+        }
 
     def deltas(self, options: OptionRows, inputs: DeltaInputs) -> Array:
         return options.delta + self._change("delta", options, inputs)
@@ -75,7 +75,7 @@ class ProcessDelta(DeltaModel):
         return model.process(inputs.market, inputs.underlying)
 
     def _process(self, options: OptionRows, inputs: DeltaInputs) -> Any:
-        fitted = inputs.memory(self)
+        fitted = inputs.memory(self).get("fit")
         return self._markets_own(inputs) or (self.kind(**fitted) if fitted else None)
 
     def _change(self, greek: str, options: OptionRows, inputs: DeltaInputs) -> Array:

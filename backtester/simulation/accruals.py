@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backtester.dates import MICROSECONDS_PER_DAY, MICROSECONDS_PER_YEAR, Instant
-from backtester.portfolio.financing import _YIELD_YEARS as YIELD_YEARS
+from backtester.portfolio.financing import YIELD_YEARS
 from backtester.portfolio.lifecycles.base import expiry_dates
 from backtester.pricing.arguments import Numbers
 from backtester.simulation.book import PathBook

@@ -7,6 +7,7 @@ import numpy as np
 
 from backtester.instruments import Option
 from backtester.market.inputs import Flat
+from backtester.pricing import kernels
 from backtester.pricing.arguments import Array, Numbers
 from backtester.simulation.legs import Leg, leg_for
 from backtester.simulation.paths import Block, PathMaker
@@ -32,10 +33,11 @@ class PathBook:
             for symbol in hedges
         }
         self.held: dict[str, Numbers] = dict.fromkeys(self.legs, 0.0)
+        self.held.update({symbol: np.zeros(self.paths) for symbol in hedges})
         self.cash = np.full(
             self.paths, self.settings.cash_by_currency.get(self.settings.currency, 0.0)
         )
-        self.cost, self.trades = np.zeros(self.paths), np.zeros(self.paths, np.int32)
+        self.cost, self.trades = np.zeros(self.paths), np.zeros(self.paths)
         self._working: dict[str, list[Array]] = {}
         self._prices: dict[str, Array] = {}
         for symbol, quantity in self.settings.positions.items():
@@ -121,17 +123,18 @@ class PathBook:
 
     def _fill(self, symbol: str, quantity: Array) -> None:
         contract, costs = self.legs[symbol].contract, self.costs[symbol]
-        price, traded = self.price(symbol), quantity != 0
+        price = self.price(symbol)
         paid = self._deal_price(symbol, quantity, price)
-        self._exchange(symbol, quantity, paid)
-        self.trades += traded
+        accounts = self.cash, self.held[symbol], self.trades
+        kernels.call("across_paths", "book_trades", *accounts, quantity, paid, contract.multiplier)
+        self._drop_dust(symbol)
         if paid is not price:
             self.cost += quantity * contract.multiplier * (paid - price)
         taxed = costs.purchase_tax and symbol == contract.underlying_symbol
         if costs.commission or taxed:
             value, fee = np.abs(quantity * paid * contract.multiplier), 0.0
             if costs.commission:
-                fee = costs.commission.charge(np.abs(quantity), value) * traded
+                fee = costs.commission.charge(np.abs(quantity), value) * (quantity != 0)
             if taxed:
                 fee = fee + costs.purchase_tax * value * (quantity > 0)
             self.cash -= fee
@@ -154,8 +157,11 @@ class PathBook:
         return np.asarray(np.maximum(paid, 0.0) if isinstance(contract, Option) else paid)
 
     def _exchange(self, symbol: str, quantity: Numbers, price: Array) -> None:
+        self.cash -= quantity * (price * self.legs[symbol].contract.multiplier)
+        self.held[symbol] = self.held[symbol] + quantity
+        self._drop_dust(symbol)
+
+    def _drop_dust(self, symbol: str) -> None:
         contract = self.legs[symbol].contract
-        self.cash -= quantity * (price if contract.multiplier == 1 else price * contract.multiplier)
-        held = self.held[symbol] + quantity
-        exact = contract.fractional or contract.lot.is_integer()
-        self.held[symbol] = held if exact else np.rint(held / contract.lot) * contract.lot
+        if not (contract.fractional or contract.lot.is_integer()):
+            self.held[symbol] = np.rint(self.held[symbol] / contract.lot) * contract.lot

@@ -8,6 +8,7 @@ import numpy as np
 from backtester.hedging.rules import HedgeState
 from backtester.pricing.arguments import Array, Numbers
 from backtester.simulation.book import PathBook
+from backtester.simulation.legs import OptionLeg
 
 
 class Hedger:
@@ -48,6 +49,8 @@ class DeltaHedger(Hedger):
     def __init__(self, book: PathBook, strategy: Any) -> None:
         super().__init__(book, strategy)
         self.underlying = strategy.hedge
+        self._unit = book.legs[self.underlying].contract.multiplier
+        self._options = [leg for leg in book.legs_on(self.underlying) if isinstance(leg, OptionLeg)]
 
     def on_expiry(self, underlying: str, held: Any) -> None:
         self.hedge(forced=held, new_bar=False)
@@ -60,27 +63,22 @@ class DeltaHedger(Hedger):
         if adjust := rule.volatility_adjustment(gamma):
             delta, gamma = self._greeks(adjust)
         due, change = (True, -delta) if forced else rule.rebalance(self.state(delta, gamma))
-        if np.all(due):
+        if due is True or np.all(due):
             due = True
         elif not np.any(due):
             return
         self.note_hedge(due)
-        unit = self.book.legs[self.underlying].contract.multiplier
-        self.book.order(self.underlying, change if unit == 1 else change / unit, due)
+        self.book.order(self.underlying, change if self._unit == 1 else change / self._unit, due)
 
     def _greeks(self, adjust: Callable[[Any], Any] | None) -> tuple[Array, Numbers]:
         book, spot = self.book, self.book.spot(self.underlying)
-        deltas, gammas = [], []
-        for leg in book.legs_on(self.underlying):
-            units, multiplier = book.expected(leg.symbol), leg.contract.multiplier
-            level = book.volatility(leg, self.strategy.volatility, adjust)
-            delta, gamma = leg.delta_gamma(
-                book.step, spot, level, units if multiplier == 1 else units * multiplier
-            )
-            deltas.append(delta)
-            if gamma is not None:
+        delta, gammas = book.expected(self.underlying), []
+        if self._unit != 1:
+            delta = delta * self._unit
+        for leg in self._options:
+            if leg.symbol in book.legs:
+                units = book.held[leg.symbol] * leg.contract.multiplier
+                level = book.volatility(leg, self.strategy.volatility, adjust)
+                delta, gamma = leg.delta_gamma(book.step, spot, level, units, delta)
                 gammas.append(gamma)
-        total = sum(deltas[1:], deltas[0])
-        if not gammas:
-            return np.zeros(book.paths) + total, np.zeros(book.paths)
-        return total, sum(gammas[1:], gammas[0])
+        return delta, sum(gammas[1:], gammas[0]) if gammas else np.zeros(book.paths)

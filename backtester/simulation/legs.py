@@ -1,5 +1,6 @@
 """The value and greeks of one contract on every path, as the engine's pricers give them."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,11 @@ from backtester.pricing import kernels
 from backtester.pricing.arguments import Array, Numbers
 from backtester.pricing.black import black_table
 from backtester.pricing.exotics.bumping import Shift, bumped_table, formula_steps
-from backtester.pricing.exotics.lognormal import LEAST_VOLATILITY, Lognormal, cdf
+from backtester.pricing.exotics.lognormal import LEAST_VOLATILITY
 from backtester.pricing.greeks import DELTA, GAMMA, GREEK_NAMES, VALUE
+from backtester.pricing.pricers.exotics.claims import Path
+from backtester.pricing.pricers.exotics.outlook import Asset, Outlook
+from backtester.pricing.pricers.exotics.table import claim_for
 
 
 class Leg:
@@ -32,12 +36,6 @@ class Leg:
         table = np.zeros((len(GREEK_NAMES), len(spot)))
         table[VALUE], table[DELTA] = spot, 1.0
         return table
-
-    def delta_gamma(
-        self, step: int, spot: Array, volatility: Numbers, units: Numbers
-    ) -> tuple[Numbers, Numbers]:
-        """Of `units`: all that a delta hedge needs, and much quicker than the table."""
-        return units, None
 
 
 class OptionLeg(Leg):
@@ -61,15 +59,15 @@ class OptionLeg(Leg):
         return black_table(*(np.full(len(spot), each, float) for each in terms))
 
     def delta_gamma(
-        self, step: int, spot: Array, volatility: Numbers, units: Numbers
-    ) -> tuple[Numbers, Numbers]:
-        quick = isinstance(volatility, float) and isinstance(units, float)
-        if not (quick and volatility > 0 and self._carry[step][0]):
+        self, step: int, spot: Array, volatility: Numbers, units: float, other_delta: Array
+    ) -> tuple[Array, Array]:
+        """Of `units`, with `other_delta` added: all that a delta hedge needs, and much quicker."""
+        if not (isinstance(volatility, float) and volatility > 0 and self._carry[step][0]):
             table = self.table(step, spot, volatility)
-            return units * table[DELTA], units * table[GAMMA]
+            return other_delta + units * table[DELTA], units * table[GAMMA]
         terms = self.contract.sign, self.contract.strike, *self._carry[step], volatility
         found: tuple[Array, Array] = kernels.call(
-            "across_paths", "black_delta_gamma", spot, units, *terms
+            "across_paths", "black_delta_gamma", other_delta, spot, units, *terms
         )
         return found
 
@@ -84,20 +82,32 @@ class OptionLeg(Leg):
         return table
 
 
+class _FlatAsset(Asset):
+    """An underlying whose whole volatility is in its shift, so that each path can have its own."""
+
+    def volatility(self, strike: Numbers, years: Numbers) -> Array:
+        return np.asarray(np.maximum(self.shift.volatility, LEAST_VOLATILITY))
+
+
 class DigitalLeg(OptionLeg):
-    """Its greeks come from the same bumps as in the engine."""
+    """Its greeks come from the engine's own formula and bumps, with a column for each path."""
+
+    def __init__(self, contract: DigitalOption, market: Market, instants: Any) -> None:
+        super().__init__(contract, market, instants)
+        # A flat volatility has no skew to correct for.
+        self._claim, self._market = claim_for(dataclasses.replace(contract, smile="none")), market
 
     def table(self, step: int, spot: Array, volatility: Numbers) -> Array:
         return self._bumped(step, spot, volatility, by_volatility=True)
 
     def delta_gamma(
-        self, step: int, spot: Array, volatility: Numbers, units: Numbers
-    ) -> tuple[Numbers, Numbers]:
+        self, step: int, spot: Array, volatility: Numbers, units: float, other_delta: Array
+    ) -> tuple[Array, Array]:
         table = self._bumped(step, spot, volatility, by_volatility=False)
-        return units * table[DELTA], units * table[GAMMA]
+        return other_delta + units * table[DELTA], units * table[GAMMA]
 
     def _bumped(self, step: int, spot: Array, volatility: Numbers, *, by_volatility: bool) -> Array:
-        (years, rate, payout), option = self._carry[step], self.contract
+        years = self._carry[step][0]
         if not years:
             return self._expired(spot)
 
@@ -105,20 +115,17 @@ class DigitalLeg(OptionLeg):
             unwanted = [shift.elapsed, shift.rate, shift.dividend_yield]
             unwanted += [] if by_volatility else [shift.volatility]
             rows = ~np.any([each[:, 0] for each in unwanted], axis=0)
-            level = np.maximum(volatility + shift.volatility[rows], LEAST_VOLATILITY)
-            law = Lognormal(spot * (1 + shift.spot[rows]), years, rate, payout, level)
-            score, size, values = law.score(option.strike), 1.0, np.zeros((len(rows), len(spot)))
-            if option.pays == "asset":
-                score, size = score + law.deviation, law.forward
-            values[rows] = option.payout * law.discount * size * cdf(option.sign * score)
+            moved = Shift(shift.spot[rows], volatility + shift.volatility[rows])
+            asset = _FlatAsset(self._market, self.underlying, self.contract.currency, spot, moved)
+            values = np.zeros((len(rows), len(spot)))
+            values[rows] = self._claim.value(Outlook(asset, years, np.empty(0)), Path(spot))
             return values
 
         steps = formula_steps(np.maximum(volatility, LEAST_VOLATILITY), years)
         return bumped_table(value, spot, steps)
 
     def _payoff(self, spot: Array) -> Array:
-        size = self.contract.payout * (spot if self.contract.pays == "asset" else 1.0)
-        return np.asarray(size * (super()._payoff(spot) > 0))
+        return np.asarray(self._claim.payoff(Path(spot)))
 
 
 def leg_for(contract: Contract, market: Market, instants: Any) -> Leg:

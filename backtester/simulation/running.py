@@ -69,8 +69,8 @@ def simulate_file(
     table = dict(file.tables["simulation"])
     if isinstance(history := table.get("history"), str | Mapping):
         source = {"path": history} if isinstance(history, str) else history
-        table["history"] = file._with_full_paths(source)
-    with file.blame("[simulation]"), file._importing():
+        table["history"] = file.with_full_paths(source)
+    with file.blame("[simulation]"), file.importing():
         maker = PathMaker(Simulation.from_table(table), settings)
     with file.blame():
         return _simulate(maker, strategy, out, replay, progress)

@@ -5,12 +5,12 @@ import random
 
 import numpy as np
 import pytest
+from backtester.strategies.delta_hedge import DeltaHedge
+from backtester.strategies.greek_hedge import GreekHedge
 
 from backtester import Equity, Strategy
 from backtester.hedging import HedgeRule
 from backtester.instruments.exotics import DigitalOption
-from backtester.strategies.delta_hedge import DeltaHedge
-from backtester.strategies.greek_hedge import GreekHedge
 from tests.simulation.setups import option, simulated
 
 CASES = int(os.environ.get("BACKTESTER_CASES", 16))

@@ -1,4 +1,4 @@
-"""Stochastic models and estimators as sources of volatility. Importing one lets run files name it."""
+"""Stochastic models and estimators as market inputs. Importing one lets run files name it."""
 
 from backtester.market.models import correlations, estimated, local, stochastic
 

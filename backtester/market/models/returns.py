@@ -24,7 +24,7 @@ class Returns(NamedTuple):
 
 
 def past_returns(market: "Market", symbols: tuple[str, ...], window: int, fewest: int) -> Returns:
-    """Up to `window` of them, between the last prices of the UTC days that all the symbols have."""
+    """Up to `window` of them, between the last prices of the UTC days that all symbols have."""
     found: Returns = market.derived(
         ("past returns", symbols, window, fewest), lambda: _returns(market, symbols, window, fewest)
     )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -121,7 +122,7 @@ def _solved(process: LocalVolatilityProcess, sign: Array, ratio: Array, years: f
     value = np.where(np.abs(gain) < half, (gain + half) ** 2 / (4 * half), np.maximum(gain, 0.0))
     # Local volatility changes fastest near today, and the value near expiry.
     edges = years * (1 + np.cos(np.linspace(0, math.pi, _STEPS + 1))) / 2
-    for step, (late, early) in enumerate(zip(edges[:-1], edges[1:], strict=True)):
+    for step, (late, early) in enumerate(pairwise(edges)):
         local = np.asarray(process.volatility(price[1:-1], (late + early) / 2))
         down, up = (local**2 * (late - early) * side for side in (below, above))
         implicit = 1.0 if step < _SMOOTHING_STEPS or step >= _STEPS - _SMOOTHING_STEPS else 0.5

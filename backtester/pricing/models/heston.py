@@ -44,7 +44,7 @@ class Parameters(NamedTuple):
         return float(level * (years - span) + self.volatility**2 * span)
 
     def transform(self, u: Array, years: float) -> tuple[Complex, Complex]:
-        """The mean of price to the power iu + 1/2, and its logarithm's slope in today's variance."""
+        """The mean of price to the power iu + 1/2, and its log's slope in today's variance."""
         from scipy.special import expm1, log1p
 
         noise = np.maximum(self.volatility_of_variance, _LEAST_NOISE)

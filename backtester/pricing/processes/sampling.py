@@ -6,7 +6,6 @@ from collections import deque
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from backtester.errors import InputError
 from backtester.pricing.arguments import Array, Numbers
@@ -32,21 +31,17 @@ class Sampling:
     seed: Count = 0
     method: Method = "plain"
 
-    def groups(self) -> NDArray[np.int64]:
-        """A number for each path, such that paths of different numbers are independent."""
-        path = np.arange(self.paths)
-        if self.method == "plain":
-            return path
-        return path // 2 if self.method == "antithetic" else path % _SCRAMBLES
-
     def standard_error(self, values: Array) -> Numbers:
         """Of the mean over the first axis, which has an entry a path. NaN if too few to tell."""
-        groups = self.groups()
-        count = int(groups.max()) + 1
-        centred = (values - values.mean(axis=0)).reshape(len(values), -1)
-        squares = np.array([np.sum(np.bincount(groups, column) ** 2) for column in centred.T])
-        scale = count / (count - 1) if count > 1 else math.nan
-        return (np.sqrt(squares * scale) / len(values)).reshape(values.shape[1:])[()]
+        # Each sum is of paths that depend on each other, and on none in another sum.
+        sums = values - values.mean(axis=0)
+        if self.method == "antithetic":
+            sums = np.add.reduceat(sums, np.arange(0, len(sums), 2))
+        elif self.method == "sobol":
+            scrambles = range(min(_SCRAMBLES, len(sums)))
+            sums = np.array([sums[each::_SCRAMBLES].sum(axis=0) for each in scrambles])
+        scale = len(sums) / (len(sums) - 1) if len(sums) > 1 else math.nan
+        return np.sqrt((sums * sums).sum(axis=0) * scale) / len(values)
 
 
 class Draws:
