@@ -42,7 +42,7 @@ def arbitrage(count, watch):
     with watch:
         result = run(
             IndexArbitrage("F", contracts=100, exit_points=0),
-            data=[shares, Source(dividends, announced_days=100), futures],
+            data=[shares, Source(dividends, announced_days=98), futures],
             instruments=[
                 *map(Equity, names),
                 Index("IDX", members=names, divisor=count),

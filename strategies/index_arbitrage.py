@@ -165,12 +165,11 @@ class IndexArbitrage(Strategy):
         state["foresees_dividends"] = any(
             each.carry.dividend_points(each.rate) for each in fair.values()
         ) or bool(context.dividends(index))
+        following = fair.get(ahead.symbol) if ahead else None
         for trade in trades:
             trade.stale_basket = trade.stale_basket or (reweighted and trade.stage != "waiting")
             if trade.future in fair and not trade.working:
-                self._manage(
-                    context, trade, fair[trade.future], ahead and fair.get(ahead.symbol), basket
-                )
+                self._manage(context, trade, fair[trade.future], following, basket)
         if shown.symbol in fair:
             bounds = self._record_basis(context, fair[shown.symbol], basket)
             if ahead is not None:

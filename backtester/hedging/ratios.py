@@ -203,7 +203,7 @@ class Garch(HedgeRatio):
             memory["uses_left"] = self.refit_every
         memory["uses_left"] -= 1
         correlation = CorrelationFit(*memory["correlation"])
-        return garch_covariance(scaled, fits, correlation) * np.outer(scale, scale)
+        return np.asarray(garch_covariance(scaled, fits, correlation) * np.outer(scale, scale))
 
 
 @terms

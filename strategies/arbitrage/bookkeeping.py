@@ -64,7 +64,7 @@ def _orders_done(context: Context, trade: Trade) -> None:
     trade.failed, trade.orders = False, []
     if trade.exit == "roll":
         if failed:
-            trade.exit = None
+            trade.exit = None if trade.futures else "settlement"
             return
         _hand_over(context, trade, orders[-1][1])
     trade.note_level()

@@ -384,3 +384,11 @@ def test_implied_repo_inverts_the_forward():
 def test_bad_settings_are_named(strategy, message):
     with pytest.raises(InputError, match=message):
         arbitrage(strategy=strategy)
+
+
+def test_a_liquidation_ends_the_trade_and_leaves_nothing():
+    margin = {"default": {"type": "percent_of_value", "fraction": 0.05}, "grace_days": 0}
+    result = arbitrage({0: 3, 5: 30, 6: 30}, cash=4_200, margin=margin, volatility=0, end=day(9))
+    assert "liquidation" in set(result.fills.reason)
+    assert trades_of(result).exit[0] == "broken"
+    assert result.fills.groupby("symbol").quantity.sum().eq(0).all()
