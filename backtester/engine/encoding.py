@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from backtester import events
 from backtester.errors import InputError
 from backtester.instruments import Contract
 from backtester.validation import type_name
@@ -81,7 +82,7 @@ def decode(value: Any) -> Any:
 
 
 def terms_of(value: Any) -> Any:
-    """A contract as the table that a run file would give for it."""
+    """A contract or an event as the table that a run file would give for it."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         fields = {
             each.name: terms_of(getattr(value, each.name))
@@ -104,6 +105,18 @@ def contract_from(terms: Mapping[str, Any]) -> Contract:
             return kind(**{key: value for key, value in terms.items() if key != "type"})
         kinds += kind.__subclasses__()
     raise InputError(f"{terms['symbol']} is of type {terms['type']!r}, whose class is not imported")
+
+
+def event_from(terms: Mapping[str, Any]) -> events.Event:
+    """One of the engine's own events."""
+    kinds = {type_name(getattr(events, name)): getattr(events, name) for name in events.__all__}
+    fields = {
+        key: event_from(value) if isinstance(value, Mapping) else value
+        for key, value in terms.items()
+        if key != "type"
+    }
+    event: events.Event = kinds[terms["type"]](**fields)
+    return event
 
 
 def check_json(value: Any, place: str) -> None:

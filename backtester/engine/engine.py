@@ -12,7 +12,7 @@ from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy
 from backtester.engine.symbols import check_symbols
 from backtester.engine.timers import Timers
-from backtester.events import Bar, Bus, Chain, Clock, Notice, Phase
+from backtester.events import Bar, Bus, Chain, Clock, DividendDeclared, Notice, Phase
 from backtester.execution.broker import Broker
 from backtester.execution.margin_calls import MarginDesk
 from backtester.market.catalog import Catalog
@@ -167,7 +167,11 @@ class Engine:
                 return
             if instant > self.period_end or instant > clock.next_alarm:
                 yield from self._alarms_before(instant)
-            self.last_data = instant
+            # An announcement or a notice alone does not make a trading day.
+            if observations[1] or any(
+                not isinstance(each, Notice | DividendDeclared) for each in observations[2]
+            ):
+                self.last_data = instant
             yield observations
 
     def _alarms_before(self, instant: Instant) -> Iterator[Observations]:

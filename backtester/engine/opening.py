@@ -1,6 +1,7 @@
 """When a run starts."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 from backtester.dates import MICROSECONDS_PER_DAY, Instant, to_datetime
 from backtester.engine.settings import Settings
@@ -25,7 +26,6 @@ class Opening:
         """While set, data counts as warm-up and the run does not begin."""
         self.first_day: int | None = None
         self.missing: str | None = None
-        self._inputs: set[str] | None = None
 
     def is_ready(self, instant: Instant, bars: Sequence[Bar], others: Sequence[object]) -> bool:
         if instant < self._settings.start_instant or not self._concerns_the_book(bars, others):
@@ -74,13 +74,16 @@ class Opening:
         ):
             return True
         contracts, instruments = self._market.catalog.contracts, self._settings.instruments
-        if self._inputs is None:
-            self._inputs = {
-                symbol for each in instruments for symbol in self._inputs_of(each.symbol)
-            }
         return any(
-            bar.symbol in contracts or bar.symbol in self._inputs or not instruments for bar in bars
+            bar.symbol in contracts or bar.symbol in self.inputs or not instruments for bar in bars
         )
+
+    @cached_property
+    def inputs(self) -> set[str]:
+        """The symbols whose data prices a declared instrument."""
+        return {
+            symbol for each in self._settings.instruments for symbol in self._inputs_of(each.symbol)
+        }
 
     def _awaited(self, day: int) -> str | None:
         """A symbol that an opening position needs, and that has had no price on this day."""

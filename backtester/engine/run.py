@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from backtester.dates import Calendars
+from backtester.engine.ending import until_last_price
 from backtester.engine.engine import Engine, Observations
 from backtester.engine.settings import Settings, describe, describe_strategy
 from backtester.engine.strategy import Strategy
@@ -106,6 +107,8 @@ def _run_into(
         if progress is not None:
             span = max(replay.first, settings.start_instant), min(replay.last, settings.end_instant)
             instants = chain.from_iterable(_reporting(replay, span, progress, number, len(passes)))
+        if settings.end is None:
+            instants = until_last_price(instants, engine)
         try:
             engine.advance(instants)
             engine.finish()

@@ -8,7 +8,14 @@ import dataclasses
 from operator import attrgetter
 from typing import Any
 
-from backtester.engine.encoding import check_json, contract_from, decode, encode, terms_of
+from backtester.engine.encoding import (
+    check_json,
+    contract_from,
+    decode,
+    encode,
+    event_from,
+    terms_of,
+)
 from backtester.engine.engine import Engine
 from backtester.events import Bar, Chain, Dividend, Phase
 from backtester.execution.orders import Order
@@ -28,6 +35,7 @@ _PLAIN = {
     "strategy": "context.state",
     "paths": "market.states",
     "noticed": "market.noticed",
+    "listed_expiries": "market.catalog.listed_expiries",
     "entries": "book.ledger.entries",
     "accrued_since": "accruals.since",
     "accrued": "accruals.accrued",
@@ -60,6 +68,7 @@ def snapshot(engine: Engine) -> dict[str, Any]:
     book.attribution.resume(book.batches())
     declared, contracts = market.catalog.declared, market.catalog.contracts
     used = {*market.bars, *book.positions, *engine.broker.blotter.symbols()}
+    held = engine.dispatcher.held
     state = {key: attrgetter(path)(engine) for key, path in _plain(engine).items()}
     state |= {
         "contracts": [
@@ -82,6 +91,7 @@ def snapshot(engine: Engine) -> dict[str, Any]:
             (symbol, each.quantity, each.cost) for symbol, each in book.positions.items()
         ],
         "batch_order": [next(iter(batch.positions)) for batch in book.batches()],
+        "held_events": None if held is None else [terms_of(event) for event in held],
         "attributed": book.attribution.amounts,
         "orders": [
             {**_fields(order), "contract": order.contract.symbol}
@@ -97,6 +107,8 @@ def snapshot(engine: Engine) -> dict[str, Any]:
 def restore(engine: Engine, stored: dict[str, Any]) -> None:
     """Put a snapshot into a new engine that has the same strategy and settings."""
     state = {key: decode(value) for key, value in stored.items() if key != "bars"}
+    # The data that has just been read may list expiries that the snapshot had not met.
+    state["listed_expiries"] = engine.market.catalog.listed_expiries | state["listed_expiries"]
     for key, path in _plain(engine).items():
         owner, _, name = path.rpartition(".")
         if key in state:
@@ -118,6 +130,9 @@ def restore(engine: Engine, stored: dict[str, Any]) -> None:
     for order in state["orders"]:
         engine.broker.blotter.keep(Order(**{**order, "contract": contracts[order["contract"]]}))
     engine.dispatcher.inbox.clear()
+    if state["held_events"] is not None:
+        engine.dispatcher.hush()
+        engine.dispatcher.held = [event_from(terms) for terms in state["held_events"]]
 
 
 def _restore_market(

@@ -1,7 +1,7 @@
 """What the data says at an instant."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,8 @@ class Bar(NamedTuple):
     ask: float | None = None
     settle: float | None = None
     open_interest: float | None = None
+    dated_day: float | None = None
+    """Days since 1970 of the day that it is for, where it was published on a later one."""
 
     @property
     def time(self) -> datetime:
@@ -36,7 +38,9 @@ class Bar(NamedTuple):
     @property
     def day(self) -> date:
         """The day that the bar is for, which is before its stamp if it was published late."""
-        return self.time.date()
+        if self.dated_day is None:
+            return self.time.date()
+        return date(1970, 1, 1) + timedelta(days=self.dated_day)
 
     @property
     def price(self) -> float | None:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
@@ -45,6 +46,8 @@ class Cells:
         usual_order: DateOrder | None = None,
     ) -> None:
         self.sheet, self.source, self.origin, self.calendars = sheet, source, origin, calendars
+        self.is_dated: Callable[[str], bool] = lambda product: False
+        """Whether a product's contract months and ranks can be turned into expiries."""
         self.skipped = np.zeros(len(sheet), dtype=bool)
         self.percent_signs: dict[int, NDArray[np.bool_]] = {}
         self._orders, self._usual_order = orders or DateOrders(), usual_order

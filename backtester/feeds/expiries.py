@@ -1,6 +1,5 @@
 """Contract months and nearby ranks into expiry dates."""
 
-import calendar
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -9,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from backtester.dates import Calendar
+from backtester.dates.expiry_rules import ExpiryRule
 from backtester.errors import InputError, suggestion
 from backtester.feeds.cells import Cells
 from backtester.feeds.fields import HEADINGS
 from backtester.feeds.files import find_files, read_file
 from backtester.feeds.layouts.contract_names import contract_month, read_months
 from backtester.feeds.records import Input, Labels, Records, Times
-from backtester.feeds.source import WEEKDAYS, WEEKS, ExpiryRule, Source
+from backtester.feeds.source import Source
 from backtester.feeds.tables.sheet import Sheet
 from backtester.feeds.tables.times import ABSENT
 from backtester.market.catalog import Catalog
@@ -36,7 +35,7 @@ class _Listing:
 
 
 class Expiries:
-    """What a source's `expiries` or `expiry_rule` says."""
+    """What a source's `expiries` or `expiry_rule` says, or else a chain's specification."""
 
     def __init__(self, source: Source, catalog: Catalog) -> None:
         self._source, self._catalog = source, catalog
@@ -55,8 +54,11 @@ class Expiries:
             codes = np.where(records.times["expiry"].present, blank, months.codes)
             months = records.labels["contract_month"] = Labels(codes, [*months.names, ""])
         undated = months.lookup(bool, bool)
-        if not (self._source.expiries or self._source.expiry_rule):
-            self._explain_months(symbols[undated].used(), origin)
+        if unknown := [each for each in symbols[undated].used() if not self.covers(each)]:
+            self._explain_months(unknown, origin)
+            if len(unknown) == len(symbols[undated].used()):
+                return records
+        elif not undated.any() and not (self._source.expiries or self._source.expiry_rule):
             return records
         pairs = symbols.codes.astype(np.int64) * len(months.names) + months.codes
         _, firsts, place = np.unique(pairs, return_index=True, return_inverse=True)
@@ -64,8 +66,35 @@ class Expiries:
         del records.labels["contract_month"]
         return _with_listings(records, listings, place)
 
+    def covers(self, symbol: str) -> bool:
+        """Whether there is a way to date this product's contracts."""
+        return bool(self._source.expiries or self._rule(symbol))
+
+    def _rule(self, symbol: str) -> ExpiryRule | None:
+        if self._source.expiries:
+            return None
+        renamed = self._source.symbol or (self._source.symbols or {}).get(symbol, symbol)
+        rules = self._catalog.expiry_rules
+        return self._source.expiry_rule or rules.get(symbol) or rules.get(renamed)
+
+    def _by_rule(self, rule: ExpiryRule, symbol: str, month: str) -> _Listing:
+        calendars = self._catalog.calendars
+        days = self._catalog.calendar(symbol) or calendars[self._source.calendar]
+        return _Listing(_day_number(rule.expiry(month, calendars, days)), ABSENT, month)
+
+    def _ranked(self, symbol: str, records: Records, origin: Input) -> list[_Listing]:
+        if (rule := self._rule(symbol)) is None:
+            return self._listings(symbol, origin)
+        if not rule.months:
+            raise InputError(f"{origin.name}: ranks need `expiries`, or the `months` of the rule")
+        years = records.times["time"].days.astype("datetime64[D]").astype("datetime64[Y]")
+        first, last = (int(each.astype(int)) + 1970 for each in (years.min(), years.max()))
+        ahead = int(records.numbers["rank"].max()) // len(set(rule.months)) + 3
+        months = rule.listed_months(first - 1, last + ahead)
+        return [self._by_rule(rule, symbol, month) for month in months]
+
     def _explain_months(self, symbols: list[str], origin: Input) -> None:
-        fix = "set `expiries` or `expiry_rule`"
+        fix = "set `expiries` or `expiry_rule`, or the instrument's `specification`"
         if declared := [symbol for symbol in symbols if symbol in self._catalog.futures]:
             raise InputError(
                 f"{origin.name} names {declared[0]}'s contracts by month, not by expiry: {fix}"
@@ -77,9 +106,13 @@ class Expiries:
     def _by_month(self, symbol: str, month: str, origin: Input) -> _Listing:
         if not month:
             return _Listing(ABSENT, ABSENT, "")
-        if rule := self._source.expiry_rule:
-            days = self._catalog.calendar(symbol) or self._catalog.calendars[self._source.calendar]
-            return _Listing(_day_number(_by_rule(rule, month, days)), ABSENT, month)
+        if rule := self._rule(symbol):
+            return self._by_rule(rule, symbol, month)
+        if not self._source.expiries:
+            raise InputError(
+                f"{origin.name}: {symbol} has no specification to date its contracts, as others "
+                "in the file have: choose products with `symbols`"
+            )
         found = [each for each in self._listings(symbol, origin) if each.month == month]
         if len(found) != 1:
             fault = "gives different dates for" if found else "lacks"
@@ -87,12 +120,9 @@ class Expiries:
         return found[0]
 
     def _by_rank(self, records: Records, origin: Input) -> Records:
-        if self._source.expiry_rule:
-            raise InputError(
-                f"{origin.name}: ranks need `expiries`, since a rule does not list the months"
-            )
         symbol = records.labels["symbol"].at(0)
-        listings = list({each.expiry_day: each for each in self._listings(symbol, origin)}.values())
+        ranked = self._ranked(symbol, records, origin)
+        listings = list({each.expiry_day: each for each in ranked}.values())
         days = np.array([each.expiry_day for each in listings])
         steps = np.diff(days)
         usual = np.median(steps) if len(steps) else 31
@@ -174,18 +204,6 @@ def _with_listings(records: Records, listings: list[_Listing], place: np.ndarray
         joined = Times.of_days(np.array(days, dtype=np.int64)[place])
         records.times[name] = records.times.get(name, joined).otherwise(joined)
     return records
-
-
-def _by_rule(rule: ExpiryRule, month: str, days: Calendar) -> date:
-    first = date.fromisoformat(f"{np.datetime64(month) - rule.months_before}-01")
-    length = calendar.monthrange(first.year, first.month)[1]
-    if isinstance(rule.day, int):
-        day = first.replace(day=min(rule.day, length))
-    else:
-        week, weekday = rule.day.split()
-        matches = range(1 + (WEEKDAYS.index(weekday) - first.weekday()) % 7, length + 1, 7)
-        day = first.replace(day=matches[-1 if week == "last" else WEEKS.index(week)])
-    return days.shift(days.shift(day, 0), -rule.trading_days_before)
 
 
 def _day_number(day: date) -> int:

@@ -69,6 +69,7 @@ class Reader:
         source = self._source.with_defaults(**layout.keys(sheet))
         orders = self._orders[tuple(sheet.keys)]
         cells = Cells(sheet, source, origin, self._catalog.calendars, orders, layout.date_order)
+        cells.is_dated = self._expiries.covers
         parts = [self._named(records, cells, layout) for records in layout.read(cells)]
         if not parts:
             raise InputError(f"{sheet.name} has no series that the {layout.name} layout can read")
@@ -128,7 +129,8 @@ class Reader:
             *labels,
             *records.numbers,
         }
-        if (source.expiries or source.expiry_rule) and not has_terms:
+        named = map(split_contract, () if has_terms else labels["symbol"].used())
+        if any(month and cells.is_dated(product) for product, month in named):
             labels["contract_month"] = labels["symbol"].renamed(lambda n: split_contract(n)[1])
             labels["symbol"] = labels["symbol"].renamed(lambda n: split_contract(n)[0])
         if is_from_name and source.symbol:

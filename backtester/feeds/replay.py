@@ -192,7 +192,8 @@ def _steps(
     instants = block["instant"]
     times = instants.tolist()
     symbols = repeat(names[0]) if len(names) == 1 else names[block["symbol"]].tolist()
-    fields = zip(times, symbols, *(_values(block.get(name)) for name in BAR_FIELDS), strict=False)
+    columns = (_values(block.get(name)) for name in (*BAR_FIELDS, "dated_day"))
+    fields = zip(times, symbols, *columns, strict=False)
     bars: Iterator[Any] = map(tuple.__new__, repeat(Bar), fields)
     starts = _starts(instants)
     extra = np.setdiff1d(np.fromiter(others, np.int64), instants[starts]) if others else ()

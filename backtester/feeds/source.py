@@ -3,7 +3,6 @@
 import codecs
 import dataclasses
 import os
-import re
 from dataclasses import field
 from datetime import time
 from pathlib import Path
@@ -12,6 +11,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
+from backtester.dates.expiry_rules import ExpiryRule
 from backtester.errors import suggestion
 from backtester.feeds.fields import FIELD_NAMES
 from backtester.validation import Count, Moment, Name, Number, Positive, PositiveCount, terms
@@ -26,9 +26,6 @@ Unit: TypeAlias = Literal[
     "decimal", "percent", "basis_points", "cents", "ZAc", "GBp", "GBX", "ILA", "USc"
 ]
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
-
-WEEKS = ("first", "second", "third", "fourth", "last")
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday")
 
 
 def _path_or_table(value: Any) -> Any:
@@ -68,27 +65,6 @@ def _column_map(columns: dict[str, str | int]) -> dict[str, str | int]:
 def _names_to_map(value: Any) -> Any:
     is_list = isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)
     return {name: name for name in value} if is_list else value
-
-
-def _day_of_month(day: Any) -> int | str:
-    if type(day) is int and 1 <= day <= 31:
-        return day
-    if re.fullmatch(f"({'|'.join(WEEKS)}) ({'|'.join(WEEKDAYS)})", str(day).lower()):
-        return str(day).lower()
-    raise ValueError(f"expected 1 to 31, or words like 'third friday', not {day!r}")
-
-
-@terms
-class ExpiryRule:
-    """A contract month's last trading day, for files that name only the month.
-
-    Take `day` (31 is any month's last) of the month `months_before` the contract's, go back to a
-    trading day if it is not one, then go back `trading_days_before` more.
-    """
-
-    day: Annotated[int | str, PlainValidator(_day_of_month)]
-    months_before: Annotated[Count, Field(le=24)] = 0
-    trading_days_before: Annotated[Count, Field(le=250)] = 0
 
 
 @terms

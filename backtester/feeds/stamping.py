@@ -195,6 +195,9 @@ class Stamper:
             keep = times.values <= ends + np.where(times.bare, 0, _GRACE_AFTER_EXPIRY)
             self._input.tally("past_expiry", int((~keep).sum()), "dated after their expiry")
         if "known" in records.times and "strike" not in block:
+            days = records.times["time"].days
+            is_later = block["instant"] // MICROSECONDS_PER_DAY != days
+            block["dated_day"] = np.where(is_later, days, np.nan)
             observed = records.times["time"].values
             firsts, place = distinct_rows(block["instant"], block["symbol"])
             latest = observed[firsts]

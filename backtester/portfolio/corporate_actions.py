@@ -38,12 +38,17 @@ class CorporateActions:
         self._notice_if_undeclared(dividend)
         per_unit = {dividend.symbol: dividend.amount}
         for index in market.indices.indices:
-            if market.latest(index) and (
-                shares := market.indices.shares_per_point(index).get(dividend.symbol)
-            ):
-                per_unit[index] = shares * dividend.amount
-        for symbol, position in book.positions.items():
-            contract = position.contract
+            state = market.state(index)
+            if market.latest(index) and dividend.symbol in state["shares"]:
+                per_unit[index] = (
+                    dividend.amount * state["shares"][dividend.symbol] / state["divisor"]
+                )
+        swaps = [
+            each for batch in book.batches() if batch.margined for each in batch.positions.values()
+        ]
+        shares = book.positions.get(dividend.symbol)
+        for position in [shares, *swaps] if shares and not shares.batch.margined else swaps:
+            contract, symbol = position.contract, position.contract.symbol
             if (
                 not isinstance(contract, Equity | EquitySwap)
                 or contract.underlying_symbol not in per_unit

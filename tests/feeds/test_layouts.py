@@ -19,7 +19,7 @@ def test_prices_are_recognised(folder, file, content, bar):
     (layout, name), (time, symbol, fields) = file, bar
     played = folder.play(content, name)
     assert played.layout == layout
-    assert played.bars[0] == Bar(at(time), symbol, **fields)
+    assert played.bars[0]._replace(dated_day=None) == Bar(at(time), symbol, **fields)
     assert played.events == []
 
 

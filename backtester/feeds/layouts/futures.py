@@ -2,11 +2,9 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from datetime import date, timedelta
 
 import numpy as np
 
-from backtester.dates import Calendar
 from backtester.errors import InputError
 from backtester.feeds.cells import Cells
 from backtester.feeds.fields import PRICES
@@ -19,6 +17,7 @@ from backtester.feeds.source import Source
 from backtester.feeds.tables.numbers import shift_point
 from backtester.feeds.tables.sheet import Sheet
 from backtester.feeds.tables.times import ABSENT
+from backtester.market.specifications import find_specification
 
 _RANKED = re.compile(r"([A-Za-z]+)[-_ ]?(0?[1-9]|[1-9]\d)|(EER_\w+?)_PE([1-4])_\w+")
 _VIX_RESCALED = np.datetime64("2007-03-26").astype(np.int64)
@@ -28,7 +27,7 @@ def with_ranks(cells: Cells, series: Iterable[Records]) -> Iterator[Records]:
     """Where the source has `expiries`, make series like CL01 into a product and a rank."""
     for records in series:
         found = _RANKED.fullmatch(records.labels["symbol"].at(0))
-        if found and (cells.source.expiries or cells.source.expiry_rule):
+        if found and cells.is_dated(found[1] or found[3]):
             records.labels["symbol"] = Labels.constant(found[1] or found[3], len(records))
             (prices,) = records.numbers.values()
             ranks = np.full(len(records), float(found[2] or found[4]))
@@ -76,7 +75,8 @@ def _read_cboe(cells: Cells) -> list[Records]:
 
 
 def _vix_expiries(cells: Cells, months: Labels) -> Times:
-    calendar = cells.calendars["XNYS"]
+    rule, calendar = find_specification("VX").expiry_rule, cells.calendars["XNYS"]
+    assert rule is not None
     # Weekly contracts are labelled with their month too. Cboe's file names then give the day.
     named = re.search(r"\d{4}-\d\d-\d\d", cells.sheet.stem)
 
@@ -85,16 +85,9 @@ def _vix_expiries(cells: Cells, months: Labels) -> Times:
             return int(ABSENT)
         if named and named[0].startswith(month) and len(months.names) == 1:
             return int(np.datetime64(named[0]).astype(np.int64))
-        return int(np.datetime64(_vix_expiry(month, calendar)).astype(np.int64))
+        return int(np.datetime64(rule.expiry(month, cells.calendars, calendar)).astype(np.int64))
 
     return Times.of_days(months.lookup(expiry, np.int64))
-
-
-def _vix_expiry(month: str, calendar: Calendar) -> date:
-    """Thirty days before the next month's S&P 500 options expire, on its third Friday."""
-    third_friday = np.busday_offset(np.datetime64(month) + 1, 2, "forward", weekmask="Fri")
-    friday = date.fromisoformat(str(third_friday))
-    return calendar.shift(calendar.shift(friday, 0) - timedelta(days=30), 0)
 
 
 def _read_cme(cells: Cells) -> list[Records]:
