@@ -1,0 +1,160 @@
+"""One cycle: from the stored state and the data to all that must be committed."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from backtester.dates import NEVER, Instant, format_instant, to_datetime
+from backtester.engine.engine import Engine
+from backtester.engine.run import new_catalog
+from backtester.engine.snapshot import snapshot
+from backtester.errors import InputError
+from backtester.events import Fill, MarginCall, Notice, OrderClosed
+from backtester.feeds import Replay, Source
+from backtester.market.catalog import Catalog
+from backtester.paper.arrivals import Arrivals, has_prices
+from backtester.paper.attributes import unchanging
+from backtester.paper.books import appraised, new_rows, restored, settings_of
+from backtester.paper.changes import added_symbols, allowed_changes, outline
+from backtester.paper.feeds import FeedError
+from backtester.paper.feeds.copies import Copies
+from backtester.paper.feeds.gathering import Gathering, feed_tables
+from backtester.paper.irregular import Finding, Latecomers, hold_back_spikes
+from backtester.paper.pacing import Pacer
+from backtester.paper.secrets import Secrets
+from backtester.paper.settings import Paper
+from backtester.paper.store.runs import RunStore, Saved, Work
+from backtester.runfile import RunFile
+
+
+class Cycle:
+    """It writes nothing. After `run`, `faults` are what went wrong without stopping it."""
+
+    def __init__(
+        self, file: RunFile, paper: Paper, secrets: Secrets, saved: Saved, now: Instant
+    ) -> None:
+        self._file, self._paper, self._secrets = file, paper, secrets
+        self._saved, self._state, self._now = saved, saved.state, now
+        self._strategy, self._settings = file.strategy(), settings_of(file)
+        self._feeds = feed_tables(file, paper.feeds)
+        self._files: Sequence[Source] = self._settings.data if file.tables.get("data") else ()
+        self._outline = outline(file)
+        self._passed: Instant = self._state.get("passed", -NEVER)
+        self.faults: list[Finding] = []
+        self.fills: list[Fill] = []
+
+    def run(self, store: RunStore, rest_until: dict[str, Instant]) -> Work:
+        changes, catalog = self._checked_changes(), new_catalog(self._settings)
+        with tempfile.TemporaryDirectory(prefix="backtester-") as folder:
+            bookmarks = self._state.get("bookmarks", {})
+            copies = Copies(Path(folder), bookmarks, self._state.get("passed"))
+            gathering = Gathering(Path(folder), copies, self._secrets, rest_until)
+            try:
+                replay, arrivals = self._read(gathering, catalog)
+            except InputError as error:
+                raise InputError(gathering.plain(str(error))) from None
+        arrivals.compare(store.observed)
+        self.faults += [("feed", message) for message in gathering.failures]
+        notices = [("run_file_changed", line) for line in changes]
+        if self._saved.paused != self._state.get("paused", False):
+            notices.append(("pause", "paused" if self._saved.paused else "resumed"))
+        unfinished = [str(path) for path in copies.unfinished]
+        notices += [
+            ("unfinished_line", f"the last line of {name} waits for its line end")
+            for name in unfinished
+            if name not in self._state.get("unfinished", ())
+        ]
+        work = self._advance(catalog, replay, arrivals, notices)
+        work.state |= {"bookmarks": copies.bookmarks, "unfinished": unfinished}
+        return work
+
+    def _checked_changes(self) -> list[str]:
+        if not self._files and not self._feeds:
+            raise InputError("there is no data: give [[data]] or [[paper.feeds]]")
+        if self._now < self._passed:
+            raise InputError(
+                f"the clock says {format_instant(self._now)}, but the run has already reached "
+                f"{format_instant(self._passed)}"
+            )
+        if not self._saved.book:
+            return []
+        return allowed_changes(self._saved.run_file, self._outline, self._paper.name)
+
+    def _read(self, gathering: Gathering, catalog: Catalog) -> tuple[Replay | None, Arrivals]:
+        gathering.add_files(self._files)
+        for feed in self._feeds:
+            gathering.add_feed(feed, catalog, self._now, self._state.get("last_data"))
+        replay = gathering.replay(catalog)
+        if replay is None and not self._state:
+            raise FeedError("; ".join(["there are no rows of data yet", *gathering.failures]))
+        horizon = max(min(self._now - self._paper.delay, self._settings.end_instant), self._passed)
+        memory = self._state.get("arrivals", {})
+        return replay, Arrivals(replay or (), self._passed, horizon, memory, gathering.plain)
+
+    def _advance(
+        self, catalog: Catalog, replay: Replay | None, arrivals: Arrivals, notices: list[Finding]
+    ) -> Work:
+        state = self._state
+        symbols = sorted({*state.get("symbols", ()), *(replay.symbols if replay else ())})
+        decimal = {*state.get("decimal_symbols", ()), *(replay.decimal_symbols if replay else ())}
+        books = restored(self._strategy, self._settings, catalog, state, symbols, decimal)
+        engine, doubted = books["hedged"].engine, dict(state.get("doubted", {}))
+        if not any("spike" in skipped for skipped in self._skipped_checks()):
+            hold_back_spikes(engine, arrivals, doubted)
+        self._listen(engine)
+        for name, (each, _) in books.items():
+            with unchanging(each.strategy):
+                faults = self._drive(each, arrivals)
+            self.faults += faults * (name == "hedged")
+        for kind, message in notices:
+            engine.bus.publish(Notice(to_datetime(self._now), kind, "", message))
+        engines = {name: snapshot(book.engine) for name, book in books.items()}
+        results = new_rows(books)
+        priced = [step[0] for step in arrivals.new if has_prices(step)]
+        state = {
+            "engines": engines,
+            "symbols": symbols,
+            "decimal_symbols": sorted(decimal),
+            "arrivals": arrivals.to_remember(),
+            "doubted": doubted,
+            "paused": self._saved.paused,
+            "last_data": max(priced, default=state.get("last_data")),
+            "end": self._settings.end_instant,
+        }
+        if engine.clock.now > -NEVER:
+            state["passed"] = engine.clock.now
+        try:
+            book = appraised(books["hedged"])
+        except InputError as error:
+            self.faults.append(("valuation", str(error)))
+            book = self._saved.book or {"currency": self._settings.currency}
+        return Work(self._now, self._outline, state, book, arrivals.records, results)
+
+    def _drive(self, engine: Engine, arrivals: Arrivals) -> list[Finding]:
+        if engine.starting_cash is not None:
+            for symbol in added_symbols(self._saved.run_file, self._outline):
+                if contract := engine.market.contract(symbol):
+                    engine.lifecycles.declare(contract)
+        late = Latecomers(engine, arrivals)
+        pacer = Pacer(engine, self._paper, self._now, self._saved.paused)
+        pacer.run(late.before(arrivals.new))
+        return late.faults + [("stale", f"no trading: {pacer.stale}")] * bool(pacer.stale)
+
+    def _listen(self, engine: Engine) -> None:
+        def on_order(order: OrderClosed) -> None:
+            if order.status == "rejected":
+                kind = "limit" if "limit" in order.reason else "rejected"
+                self.faults.append((kind, f"an order was rejected: {order.reason}"))
+
+        def on_margin_call(call: MarginCall) -> None:
+            message = f"equity of {call.equity:,.2f} is under the margin of {call.maintenance:,.2f}"
+            self.faults.append(("margin_call", message))
+
+        engine.bus.subscribe(Fill, self.fills.append)
+        engine.bus.subscribe(OrderClosed, on_order)
+        engine.bus.subscribe(MarginCall, on_margin_call)
+
+    def _skipped_checks(self) -> Iterator[Any]:
+        yield from (source.skip_checks for source in self._files)
+        yield from (feed.data.get("skip_checks", ()) for feed in self._feeds)

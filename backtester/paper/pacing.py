@@ -1,0 +1,136 @@
+"""Takes an engine through a cycle's instants, with the strategy awake only for current prices."""
+
+from collections.abc import Iterator, Sequence
+
+from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Instant, format_instant, to_datetime
+from backtester.engine.engine import Engine, Observations
+from backtester.events import Chain, Notice, Phase
+from backtester.paper.arrivals import has_prices
+from backtester.paper.settings import Paper
+from backtester.portfolio.lifecycles import lifecycle_for
+
+
+class Pacer:
+    """An instant is missed when a later price of one of its instruments is already known.
+
+    Missed instants are booked with the strategy hushed, and orders that were working still fill.
+    Nothing fills while the run is paused or its prices are stale.
+    """
+
+    def __init__(self, engine: Engine, paper: Paper, now: Instant, paused: bool) -> None:
+        self._engine, self._paper, self._paused = engine, paper, paused
+        self._horizon = now - paper.delay
+        self._oldest_good = now - paper.max_quote_age
+        self._latest: dict[str, Instant] = {}
+        self.stale: str | None = None
+        """Why the strategy was kept from the newest prices."""
+
+    def run(self, steps: Sequence[Observations]) -> None:
+        engine = self._engine
+        self._latest = {bar.symbol: instant for instant, bars, _ in steps for bar in bars}
+        current = self._current([step for step in steps if has_prices(step)])
+        last_current, missed = max(current, default=-NEVER), []
+        waiting: list[Observations] = []
+        if self._paused:
+            self._hush(halted=True)
+        engine.opening.postponed = True
+        for step in steps:
+            if not has_prices(step):
+                waiting.append(step)
+                continue
+            if step[0] not in current:
+                self._hush(halted=step[0] > last_current)
+                missed += [step[0]] * (engine.starting_cash is not None)
+            engine.advance(waiting)
+            waiting = []
+            engine.approach(step[0])
+            if step[0] in current:
+                self._wake(step[0])
+            engine.advance([step])
+        engine.advance(waiting)
+        self._pass_time()
+        self._note(missed)
+
+    def _current(self, steps: Sequence[Observations]) -> set[Instant]:
+        if self._paused or not steps:
+            return set()
+        replays = self._paper.catch_up == "replay"
+        if steps[-1][0] < self._oldest_good and (self._paper.max_quote_age_seconds or not replays):
+            self.stale = f"the newest prices are from {format_instant(steps[-1][0])}"
+            return set()
+        if replays:
+            return {step[0] for step in steps}
+        current, later = set(), set[str]()
+        for step in reversed(steps):
+            if step[0] < self._oldest_good:
+                break
+            traded, series = self._names(step)
+            if later.isdisjoint(traded or series):
+                current.add(step[0])
+            later |= traded | series
+        return current
+
+    def _names(self, step: Observations) -> tuple[set[str], set[str]]:
+        """Instruments and other series. A future goes by its chain, since it may have expired."""
+        contracts = self._engine.market.catalog.contracts
+        symbols = {bar.symbol for bar in step[1]}
+        traded = {contracts[each].chain_symbol for each in symbols if each in contracts}
+        traded |= {f"{each.symbol} options" for each in step[2] if isinstance(each, Chain)}
+        return traded, symbols - contracts.keys()
+
+    def _hush(self, halted: bool) -> None:
+        self._engine.dispatcher.hush()
+        self._engine.broker.filler.halted = halted
+        self._engine.opening.postponed = True
+
+    def _wake(self, instant: Instant) -> None:
+        engine = self._engine
+        if self._paper.max_quote_age_seconds and (stale := next(self._stale_inputs(), None)):
+            self.stale = stale
+            self._hush(halted=True)
+            return
+        engine.dispatcher.wake()
+        engine.broker.filler.halted = engine.opening.postponed = False
+        if engine.starting_cash is None and engine.opening.first_day != (
+            instant // MICROSECONDS_PER_DAY
+        ):
+            engine.opening.first_day = None  # The book could not open that day: try this one.
+
+    def _stale_inputs(self) -> Iterator[str]:
+        """A hedge is only as fresh as the prices of what it hedges."""
+        engine, market = self._engine, self._engine.market
+        for position in engine.book.positions.values():
+            contract = position.contract
+            for symbol in (
+                contract.price_symbol,
+                *lifecycle_for(contract).priced_by(contract, market),
+            ):
+                if (bar := market.latest(symbol)) and symbol not in self._paper.slow_symbols:
+                    instant = self._latest.get(symbol, bar.instant)
+                    # A cross or a built index has no data of its own to be late with.
+                    if instant < self._oldest_good and symbol in engine.symbols:
+                        yield f"the newest price of {symbol} is from {format_instant(instant)}"
+
+    def _pass_time(self) -> None:
+        """Timers ring when due. A contract's date waits for its price, as long as one is good."""
+        engine = self._engine
+        if engine.starting_cash is None:
+            return
+        if self._paper.max_quote_age_seconds and engine.last_data < self._oldest_good:
+            self._hush(halted=True)
+        while (alarm := engine.clock.next_alarm) <= min(self._horizon, engine.settings.end_instant):
+            if alarm >= self._oldest_good and any(
+                instant == alarm and phase is not Phase.TIMER
+                for instant, phase, _ in engine.clock.alarms
+            ):
+                return
+            engine.ring_until(alarm)
+
+    def _note(self, missed: list[Instant]) -> None:
+        if missed and not self._paused:
+            cause = "stale" if self.stale else "overtaken by later prices"
+            message = (
+                f"{len(missed):,} instant{'s' * (len(missed) > 1)} up to "
+                f"{format_instant(missed[-1])} booked without the strategy: {cause}"
+            )
+            self._engine.bus.publish(Notice(to_datetime(missed[-1]), "missed", "", message))

@@ -1,0 +1,1 @@
+"""Paper runs in SQLite or PostgreSQL."""
