@@ -14,7 +14,7 @@ from backtester.engine.engine import Engine, Observations
 from backtester.engine.settings import Settings, describe, describe_strategy
 from backtester.engine.strategy import Strategy
 from backtester.errors import InputError
-from backtester.feeds import Replay
+from backtester.feeds.replay import OpenData, Replay
 from backtester.market.catalog import Catalog
 from backtester.results.folder import FolderWriter, new_manifest
 from backtester.results.result import Result, load, render_folder
@@ -50,20 +50,23 @@ def run_settings(
     out: str | os.PathLike[str] | None = None,
     subscribers: Subscribers | None = None,
     progress: Progress | None = None,
+    open_data: OpenData = Replay,
 ) -> Result:
     if not isinstance(strategy, Strategy):
         raise InputError(f"run takes an instance of a Strategy subclass, not {strategy!r}")
     manifest = run_manifest(strategy, settings)
     if out is None:
         store = MemoryStore()
-        _run_into(store, manifest, strategy, settings, subscribers or {}, progress)
+        _run_into(store, manifest, strategy, settings, subscribers or {}, progress, open_data)
         tables = store.tables()
         manifest.update(
             finished=True, tables={name: tables[name].num_rows for name in sorted(tables)}
         )
         return Result(manifest, tables.__getitem__)
     with FolderWriter(out, manifest) as writer:
-        _run_into(writer.store, manifest, strategy, settings, subscribers or {}, progress)
+        _run_into(
+            writer.store, manifest, strategy, settings, subscribers or {}, progress, open_data
+        )
         writer.finish(render_folder)
     return load(writer.folder)
 
@@ -91,13 +94,14 @@ def _run_into(
     settings: Settings,
     subscribers: Subscribers,
     progress: Progress | None,
+    open_data: OpenData,
 ) -> None:
     passes: list[tuple[Strategy, Store]] = [(strategy, store)]
     if settings.unhedged:
         passes.append((strategy.unhedged(), _UnhedgedStore(store)))
     for number, (each, its_store) in enumerate(passes):
         catalog = new_catalog(settings)
-        replay = Replay(settings.data, catalog)
+        replay = open_data(settings.data, catalog)
         engine = Engine(each, settings, catalog, its_store, replay.symbols, replay.decimal_symbols)
         if number == 0:
             manifest["inputs"] = replay.inputs

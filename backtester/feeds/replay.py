@@ -1,12 +1,13 @@
 """All of a run's data, merged into one stream of instants."""
 
+import copy
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from itertools import chain, islice, repeat
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,6 +73,19 @@ class Replay:
             {"name": each.name, "sha256": each.sha256, "layout": each.layout, "rows": each.rows}
             for each in self._roster.inputs
         ]
+        self._listed = [
+            each for symbol, each in catalog.contracts.items() if symbol not in catalog.declared
+        ]
+        self._listed_expiries = dict(catalog.listed_expiries)
+
+    def again(self, catalog: Catalog) -> Self:
+        """The same data for another run, whose catalog has the same closures and reading terms."""
+        for contract in self._listed:
+            catalog.add(contract)
+        catalog.listed_expiries.update(self._listed_expiries)
+        replay = copy.copy(self)
+        replay._catalog = catalog
+        return replay
 
     def __iter__(self) -> Iterator[Step]:
         return chain.from_iterable(self._windows())
@@ -150,6 +164,10 @@ class Replay:
             for notice in notices:
                 others[to_instant(notice.time)].append(notice)
             yield _steps(bars, names, others)
+
+
+OpenData: TypeAlias = Callable[[Sequence[Any], Catalog], Replay]
+"""`Replay` itself, or something that remembers what it has read."""
 
 
 def _as_source(item: Any, position: int) -> Source:

@@ -99,6 +99,14 @@ class Catalog:
             return None
         return self.calendars[instrument.calendar]
 
+    def reading_terms(self) -> object:
+        """All that reading data takes from the instruments. Where this is equal, so is the data."""
+        declared = {
+            symbol: each if isinstance(each, Future) else each.calendar
+            for symbol, each in self.declared.items()
+        }
+        return declared, dict(self.futures), dict(self.options), dict(self.expiry_rules)
+
     def futures_of(self, chain_symbol: str, expiring_from: Instant) -> Iterator[Future]:
         """A chain's contracts by expiry. Some may be ahead of the clock: only the market knows."""
         listed = self._futures_by_chain.get(chain_symbol, [])

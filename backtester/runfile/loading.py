@@ -15,6 +15,7 @@ from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy
 from backtester.errors import InputError, suggestion
 from backtester.feeds import Source, decode_text
+from backtester.feeds.replay import OpenData, Replay
 from backtester.instruments import Instrument
 from backtester.results.result import Result
 from backtester.runfile.strategies import build_strategy
@@ -23,13 +24,13 @@ from backtester.validation import by_type
 # Settings that have a table of their own. The others are keys of [run].
 _SETTINGS_TABLES = ("positions", "market", "execution", "financing", "margin", "closures")
 _LISTS = ("data", "instrument")
-_TABLES = ("run", "strategy", "simulation", "sweep", "paper", *_LISTS, *_SETTINGS_TABLES)
+TABLES = ("run", "strategy", "simulation", "sweep", "paper", *_LISTS, *_SETTINGS_TABLES)
 _RUN_KEYS = {each.name for each in dataclasses.fields(Settings)} - {
     "data",
     "instruments",
     *_SETTINGS_TABLES,
 }
-_PATH_KEYS = ("path", "expiries", "specification_file")
+PATH_KEYS = ("path", "expiries", "specification_file")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class RunFile:
 
     path: Path
     tables: dict[str, Any]
+    open_data: OpenData = Replay
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
@@ -54,11 +56,9 @@ class RunFile:
     def __post_init__(self) -> None:
         with self.blame():
             for name, table in self.tables.items():
-                if name not in _TABLES:
+                if name not in TABLES:
                     hint = (
-                        "It belongs under [run]."
-                        if name in _RUN_KEYS
-                        else suggestion(name, _TABLES)
+                        "It belongs under [run]." if name in _RUN_KEYS else suggestion(name, TABLES)
                     )
                     raise InputError(f"unknown table or key {name!r}. {hint}")
                 if name in _LISTS:
@@ -122,7 +122,7 @@ class RunFile:
         folder = self.path.parent.absolute()
         return {
             key: folder / os.path.expanduser(value)
-            if key in _PATH_KEYS and isinstance(value, str)
+            if key in PATH_KEYS and isinstance(value, str)
             else value
             for key, value in table.items()
         }
