@@ -1,8 +1,8 @@
 """Finding the curve that gives back its quotes, or comes closest."""
 
 from collections.abc import Callable, Sequence
-from itertools import combinations, pairwise
-from typing import Literal, NamedTuple
+from itertools import pairwise, permutations
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -23,14 +23,15 @@ _DECAY_BOUNDS_YEARS = 0.1, 30.0
 class Solution(NamedTuple):
     """A `curve`, with each quote's error as a rate and the derivatives of those errors.
 
-    `by_parameter` is by the curve's own parameters, and `by_discounting` by the growth to `years`
-    of the curve that it was discounted on, if that was another.
+    `by_parameter` is by the curve's own parameters and `by_growth` by its growth to `years`.
+    `by_discounting` is by that of the curve that it was discounted on, if that was another.
     """
 
     curve: ZeroCurve
     quotes: Sequence[Quote]
     errors: Array
     by_parameter: Array
+    by_growth: Array
     by_discounting: Array
     years: Array
 
@@ -62,7 +63,7 @@ def solve_curve(
         if outside is None:
             own = own + by_discounting
         return Solution(
-            curve, conditions.quotes, errors, own @ weights, by_discounting, conditions.years
+            curve, conditions.quotes, errors, own @ weights, own, by_discounting, conditions.years
         )
 
     # A trial step may overflow. It is then no better than the last, and is shortened.
@@ -123,23 +124,23 @@ def _fit(assess: Callable[[ZeroCurve], Solution], quotes: Sequence[Quote], humps
     flat = np.zeros(2 + humps)
     flat[0] = quotes[-1].rate
 
-    def with_decays(log_decays: Array) -> Solution:
-        return _descend(assess, assess(NelsonSiegel(flat, np.exp(log_decays))), steps=3)
+    def fitted(log_decays: Array) -> Solution:
+        return _descend(assess, assess(NelsonSiegel(flat, np.exp(log_decays))), steps=5)
 
-    grid = [np.array(each) for each in combinations(np.log(_DECAY_GRID_YEARS), humps)]
-    grid += [each[::-1] for each in grid if humps > 1]
-    starts = sorted(grid, key=lambda each: _size(with_decays(each)))[: 1 + humps]
-    polished = [
-        least_squares(
-            lambda log_decays: 1e4 * with_decays(log_decays).errors,
-            start,
-            bounds=np.log(_DECAY_BOUNDS_YEARS),
-            max_nfev=25,
-        ).x
-        for start in starts
-    ]
-    return min((_descend(assess, with_decays(each), steps=3) for each in polished), key=_size)
+    def misses(log_decays: Array, near: Solution) -> Array:
+        """Near a good curve the errors are linear in the growth, so a trial is one regression."""
+        design = near.by_growth @ NelsonSiegel(flat, np.exp(log_decays)).weights(near.years)
+        wanted = near.by_parameter @ near.curve.parameters - near.errors
+        return np.asarray(1e4 * (design @ np.linalg.lstsq(design, wanted)[0] - wanted))
 
+    def polished(start: Array, near: Solution) -> Any:
+        bounds = np.log(_DECAY_BOUNDS_YEARS)
+        return least_squares(misses, start, bounds=bounds, args=(near,), max_nfev=25)
 
-def _size(solution: Solution) -> float:
-    return float(np.nan_to_num(solution.errors @ solution.errors, nan=np.inf))
+    rough = fitted(np.log([1.5, 8.0][:humps]))
+    if not np.isfinite(rough.by_growth.sum() + rough.errors.sum()):
+        raise InputError("no curve comes near these quotes: check their values and their unit")
+    grid = [np.array(each) for each in permutations(np.log(_DECAY_GRID_YEARS), humps)]
+    starts = sorted(grid, key=lambda each: np.square(misses(each, rough)).sum())[: 1 + humps]
+    best = min((polished(each, rough) for each in starts), key=lambda found: found.cost).x
+    return fitted(polished(best, fitted(best)).x)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import cast
 
-from backtester.dates import MICROSECONDS_PER_DAY, Instant, to_instant
+from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Instant, to_instant
 from backtester.instruments.rates.base import RateContract
 from backtester.instruments.rates.indices import RateIndex
 from backtester.instruments.rates.payments import Payment, Reset
@@ -34,15 +34,11 @@ class PaymentsLifecycle(Lifecycle):
     def priced_by(self, contract: RateContract, market: Market) -> Iterable[str]:
         if contract.symbol in market.bars:
             return (contract.symbol,)
-        indices = _indices(contract)
-        name = projection_curve(market, indices[0]) if indices else str(contract.currency)
-        model = market.inputs.rate.get(name)
-        if isinstance(model, Curve):
-            series = model.series_at((contract.payments[-1].day - day_of(market.now)).days / 365)
-        else:
-            series = model.series_used() if model else ()
+        if series := [*_rate_series(contract, market)]:
+            return series
         # A constant rate is never stale, so any data will do.
-        return [*series] or [*(index.fixing_series for index in indices), *market.bars]
+        indices = [each for own in _indices(contract) for each in (own, own.fallback) if each]
+        return [*(index.fixing_series for index in indices), *market.bars]
 
     def accrued(self, contract: RateContract, market: Market) -> float:
         return accrued_points(contract, market)
@@ -108,6 +104,18 @@ def _start_of(day: date) -> Instant:
 def _indices(contract: RateContract) -> list[RateIndex]:
     named = (getattr(contract, name, None) for name in ("index", "foreign_index"))
     return [index for index in named if index is not None]
+
+
+def _rate_series(contract: RateContract, market: Market) -> Iterable[str]:
+    """The quotes that most decide its price. Before the clock starts, all that ever may."""
+    currency, indices = str(contract.currency), _indices(contract)
+    if market.now == -NEVER:
+        models = [each for name, each in market.inputs.rate.items() if name[:3] == currency]
+        return [series for model in models for series in model.series_used()]
+    model = market.inputs.rate.get(projection_curve(market, indices[0]) if indices else currency)
+    if isinstance(model, Curve):
+        return model.series_at((contract.payments[-1].day - day_of(market.now)).days / 365)
+    return model.series_used() if model else ()
 
 
 def _notice_missing_curves(contract: RateContract, market: Market) -> None:
