@@ -45,11 +45,11 @@ def _has_news(observations: Observations, rates: Collection[str]) -> bool:
 
 def _rates_that_price_nothing(engine: Engine) -> set[str]:
     inputs, market = engine.settings.market, engine.market
-    if not engine.settings.instruments:
-        return set()
     series = {
         name
         for model in (*inputs.rate.values(), *inputs.dividend_yield.values())
         for name in model.series_used()
     }
+    if not (series and engine.opening.inputs):
+        return set()
     return series - market.catalog.contracts.keys() - engine.opening.inputs

@@ -73,10 +73,8 @@ class Opening:
             not isinstance(event, Notice | Dividend | DividendDeclared | Split) for event in others
         ):
             return True
-        contracts, instruments = self._market.catalog.contracts, self._settings.instruments
-        return any(
-            bar.symbol in contracts or bar.symbol in self.inputs or not instruments for bar in bars
-        )
+        contracts, inputs = self._market.catalog.contracts, self.inputs
+        return any(bar.symbol in contracts or bar.symbol in inputs or not inputs for bar in bars)
 
     @cached_property
     def inputs(self) -> set[str]:
