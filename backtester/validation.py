@@ -58,9 +58,14 @@ Moment = Annotated[date | datetime, PlainValidator(_moment)]
 """A time or a bare date. A time with no zone is UTC, unless it is midnight: then it is a date."""
 
 
+@functools.cache
+def field_names(cls: type) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(cls))
+
+
 def _refuse_unknown_keys(cls: type, given: Any) -> Any:
     keys = given if isinstance(given, dict) else getattr(given, "kwargs", None) or ()
-    known = {field.name for field in dataclasses.fields(cls)}
+    known = field_names(cls)
     if isinstance(given, dict) and "type" not in known and given.get("type") == type_name(cls):
         # Settings that were written out name their type, whether or not there is a choice of it.
         given = keys = {key: value for key, value in given.items() if key != "type"}
@@ -111,6 +116,20 @@ def terms(cls: type[Class]) -> type[Class]:
     return made  # type: ignore[no-any-return]
 
 
+def with_checked_values(original: Class, changes: Mapping[str, Any]) -> Class:
+    """As `dataclasses.replace` for values known to be sound, and many times quicker."""
+    kind: Any = type(original)
+    changed: Class = object.__new__(kind)
+    vars(changed).update({name: getattr(original, name) for name in field_names(kind)}, **changes)
+    if hasattr(kind, "__post_init__"):
+        try:
+            kind.__post_init__(changed)
+        except ValueError as error:
+            raise InputError(f"{kind.__name__}: {error}") from None
+    return changed
+
+
+@functools.cache
 def type_name(cls: type) -> str:
     """A class's name in run files: `DeltaHedge` is "delta_hedge"."""
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()

@@ -1,6 +1,7 @@
 """Everything about a run but its strategy, as `run` and run files take it."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import field
 from datetime import date, datetime, time, timedelta
@@ -24,10 +25,13 @@ from backtester.validation import (
     Number,
     PositiveCount,
     by_type,
+    field_names,
     one_or_each,
     terms,
     type_name,
 )
+
+_PLAIN = (str, int)
 
 
 def _data(given: Any) -> tuple[Any, ...]:
@@ -83,10 +87,16 @@ class Settings:
 
 def describe(value: Any) -> Any:
     """Settings as plain JSON values, for run.json. Data and other bulky objects go by their type."""
-    if value is None or isinstance(value, bool | int | str):
+    if value is None or isinstance(value, _PLAIN):
         return value
     if isinstance(value, float):
-        return value if abs(value) < float("inf") else str(value)
+        return value if math.isfinite(value) else str(value)
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        described = {"type": type_name(type(value))}
+        for name in field_names(type(value)):
+            if (item := getattr(value, name, None)) is not None:
+                described[name] = item if isinstance(item, _PLAIN) else describe(item)
+        return described
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, PurePath | timedelta):
@@ -95,10 +105,6 @@ def describe(value: Any) -> Any:
         return {str(key): describe(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [describe(item) for item in value]
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        given = {each.name: getattr(value, each.name, None) for each in dataclasses.fields(value)}
-        known = {name: describe(item) for name, item in given.items() if item is not None}
-        return {"type": type_name(type(value)), **known}
     return f"<{type(value).__name__}>"
 
 

@@ -21,6 +21,7 @@ from backtester.errors import InputError, MissingDataError
 from backtester.instruments import Contract, Future, Futures, Instrument, Option, Options
 from backtester.instruments.options import OptionStyle
 from backtester.market.specifications import specified
+from backtester.validation import with_checked_values
 
 _FUTURE_SYMBOL = re.compile(r"(.+)-(\d{4}-\d\d-\d\d)")
 _OPTION_SYMBOL = re.compile(r"(.+)-(\d{4}-\d\d-\d\d)-([CP])-(-?\d+(?:\.\d+)?)")
@@ -226,9 +227,7 @@ class Catalog:
             )
         elif isinstance(expiry := getattr(instrument, "expiry", None), date):
             changes["expiry"] = to_datetime(calendar.instant(expiry))
-        if all(getattr(instrument, name) == value for name, value in changes.items()):
-            return instrument
-        return dataclasses.replace(instrument, **changes)  # type: ignore[arg-type]
+        return with_checked_values(instrument, changes)
 
     def _check_option(self, option: OptionStyle, parent: Instrument | None, currency: str) -> None:
         underlying = getattr(option, "underlying", None) or option.symbol
