@@ -8,6 +8,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Callable
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from types import TracebackType
@@ -21,11 +22,15 @@ MANIFEST = "run.json"
 REPORT = "report.html"
 
 
+@cache
+def package_version() -> str:
+    return metadata.version("hedge-backtester")
+
+
 def new_manifest(**facts: Any) -> dict[str, Any]:
-    version = metadata.version("hedge-backtester")
     return {
         "format_version": FORMAT_VERSION,
-        "package_version": version,
+        "package_version": package_version(),
         "finished": False,
         **facts,
     }
