@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from backtester.cli import compare, data, demo, export, paper, report, run, simulate
+from backtester.cli import compare, data, demo, export, paper, report, run, simulate, sweep
 from backtester.cli.failures import Commands
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(run.run)
 app.command()(simulate.simulate)
+app.command()(sweep.sweep)
 app.command()(report.report)
 app.command()(compare.compare)
 app.command()(export.export)
