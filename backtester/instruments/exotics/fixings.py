@@ -14,6 +14,7 @@ from backtester.instruments.exotics.base import (
 from backtester.validation import NotNegative, Number, Positive, terms
 
 _LARGEST_VOLATILITY = 3.0
+_TRADING_DAYS_A_YEAR = 252
 
 
 @terms
@@ -120,6 +121,10 @@ class RealisedSwap(Scheduled):
             require_rising((self.strike, self.cap), "cap must be above strike")
         if self.periods_per_year is None and self.fixings != "daily":
             raise ValueError("give periods_per_year: only daily fixings default to 252")
+
+    @property
+    def returns_per_year(self) -> float:
+        return self.periods_per_year or _TRADING_DAYS_A_YEAR
 
     @property
     def summarises_past(self) -> bool:

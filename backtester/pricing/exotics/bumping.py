@@ -18,7 +18,7 @@ class Shift(NamedTuple):
     dividend_yield: Numbers = 0.0
 
 
-_BUMPS = np.array(
+_BUMPS: Array = np.array(
     [Shift(spot=size) for size in (0, 1, -1, 2, -2)]
     + [
         Shift(spot=spot, **{name: size})

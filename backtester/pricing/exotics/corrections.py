@@ -22,10 +22,12 @@ Volatilities: TypeAlias = Callable[[Numbers], Array]
 
 _STRIKE_STEP = 1e-4
 _CELLS = 400
+# With less to come, options have no vega to solve with, and the smile nothing to add.
+_LEAST_DEVIATION = 2e-4
 
 
 def chance_above(law: Lognormal, smile: Volatilities, strike: Numbers) -> Numbers:
-    """The chance of ending above a strike: the limit of call spreads that are priced on the smile."""
+    """The chance of ending above a strike: the limit of call spreads priced on the smile."""
     law = law._replace(volatility=smile(strike))
     rise = smile(strike * (1 + _STRIKE_STEP)) - smile(strike * (1 - _STRIKE_STEP))
     score = law.score(strike)
@@ -88,6 +90,8 @@ def vanna_volga_cost(
     law: Lognormal, smile: Volatilities, strikes: Array, value: Callable[[Lognormal], Array]
 ) -> Array:
     """What the smile adds to the price of three options with a claim's vega, vanna and volga."""
+    if np.min(law.deviation) < _LEAST_DEVIATION:
+        return np.zeros((1, 1))
 
     def risks(priced: Callable[[Lognormal], Array]) -> Array:
         spot_step, step = 0.02 * np.minimum(law.deviation, 1.0), 0.01 * law.volatility

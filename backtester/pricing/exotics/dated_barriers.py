@@ -5,7 +5,7 @@ The usual shortcut, a continuous barrier moved outwards, fails near the barrier 
 
 import numpy as np
 
-from backtester.pricing.arguments import Array
+from backtester.pricing.arguments import Array, Numbers
 from backtester.pricing.exotics.lognormal import Band, Lognormal, density, total
 
 _REACH = 7.0
@@ -88,11 +88,11 @@ def _roll_back(values: Array, law: Lognormal, step: float, gaps: Array, rebate: 
     return values
 
 
-def _cubic(values: Array, row: Array, place: Array) -> Array:
+def _cubic(values: Array, row: Numbers, place: Array) -> Array:
     """Each row's values at fractional places, through the four nearest nodes."""
     node = np.clip(place.astype(int), 1, values.shape[1] - 3)
     part = place - node
-    before, at, after, beyond = (values[row.astype(int), node + each] for each in (-1, 0, 1, 2))
+    before, at, after, beyond = (values[row, node + each] for each in (-1, 0, 1, 2))
     return np.asarray(
         (part + 1) * (part - 2) * ((part - 1) * at - part * after) / 2
         + part * (part - 1) * ((part + 1) * beyond - (part - 2) * before) / 6

@@ -1,16 +1,13 @@
 """Booking a contract's path: its fixings, its extremes and its touches."""
 
-from datetime import timedelta
-from itertools import pairwise, takewhile
+from itertools import takewhile
 from typing import Any
 
-import numpy as np
-
-from backtester.dates import MICROSECONDS_PER_YEAR, Calendar, Instant, format_instant, to_instant
+from backtester.dates import MICROSECONDS_PER_YEAR, Instant, format_instant, to_instant
 from backtester.errors import InputError, MissingDataError
-from backtester.instruments.exotics import ChooserOption, Cliquet
+from backtester.instruments.exotics import ChooserOption
 from backtester.instruments.exotics.base import Monitored, PathDependent
-from backtester.instruments.exotics.fixings import RealisedSwap
+from backtester.instruments.exotics.schedules import fixing_times
 from backtester.market.market import Market
 from backtester.portfolio.book import Book
 from backtester.pricing.pricers.exotics.claims import Path
@@ -35,7 +32,7 @@ def _first_state(contract: PathDependent, market: Market) -> State:
     state: State = {"start": start, "times": [], "summarised": 0, "fixings": [], "seen": now}
     if now > to_instant(calendar.day_of(contract.expiry)):
         return {**state, "ended": now}
-    times = state["times"] = _fixing_times(contract, calendar, start)
+    times = state["times"] = fixing_times(contract, calendar, start)
     due, given = sum(time <= now for time in times), len(contract.past_fixings)
     if given > due:
         raise InputError(
@@ -46,11 +43,7 @@ def _first_state(contract: PathDependent, market: Market) -> State:
     if contract.summarises_past:
         # Returns go on from the latest fixing, so that one is never part of the summary.
         state["summarised"] = max(due - max(given, contract.fixes_at_start), 0)
-        if (
-            not state["summarised"]
-            and not isinstance(contract, Monitored)
-            and due < 1 + contract.fixes_at_start
-        ):
+        if due <= contract.fixes_at_start and not isinstance(contract, Monitored):
             raise InputError(
                 f"the terms of {contract.symbol} sum up a past, but it has none by "
                 f"{format_instant(now)}: check its start and its dates"
@@ -80,45 +73,6 @@ def _start_extremes(contract: Monitored, state: State, market: Market) -> None:
         )
     state["seen"] = start
     _widen(state, earlier[-1:])
-
-
-def _fixing_times(contract: PathDependent, calendar: Calendar, start: Instant) -> list[Instant]:
-    expiry, schedule = to_instant(contract.expiry), contract.schedule
-    if start >= expiry:
-        raise InputError(f"{contract.symbol} must start before it expires")
-    if isinstance(schedule, tuple):
-        times = [calendar.instant(moment) for moment in schedule]
-    else:
-        times = _closes(calendar, start, expiry) if schedule == "daily" else []
-    if any(first >= second for first, second in pairwise(times)) or max(times, default=0) > expiry:
-        raise InputError(f"the dates of {contract.symbol} must rise, and none be after its expiry")
-    if times and times[0] < start and (contract.start or contract.fixes_at_start):
-        raise InputError(
-            f"{contract.symbol} has a date before its start, {format_instant(start)}: set start"
-        )
-    if contract.fixes_at_start and start not in times[:1]:
-        times.insert(0, start)
-    if isinstance(contract, Cliquet) and times[-1] < expiry:
-        times.append(expiry)
-    if len(times) < (schedule == "daily") + isinstance(contract, RealisedSwap) * (
-        1 + (schedule != "daily")
-    ):
-        raise InputError(f"{contract.symbol} has no fixing between its start and its expiry")
-    return times
-
-
-def _closes(calendar: Calendar, start: Instant, expiry: Instant) -> list[Instant]:
-    """Each trading day's close after the start. The expiry stands for that of its own day."""
-    first, last = calendar.day_of(start), calendar.day_of(expiry)
-    if calendar.name is None:
-        # With no closing time to go by, the start is taken as its day's close.
-        first += timedelta(days=1)
-    days = (first + timedelta(days=count) for count in range((last - first).days + 1))
-    trading = [day for day in days if calendar.is_trading_day(day)]
-    closes = calendar.closes(np.array(trading, dtype="datetime64[D]")).tolist() if trading else []
-    if trading and trading[-1] == last:
-        closes[-1] = expiry
-    return [close for close in closes if close > start]
 
 
 def awaited_fixing(state: State) -> Instant | None:
@@ -167,7 +121,10 @@ def _fixing(contract: PathDependent, time: Instant, state: State, market: Market
     if bars:
         bar = next((each for each in bars if each.instant <= time), bars[-1])
         if bar.instant != time:
-            message = f"{contract.symbol} fixes on the same day's prices of {symbol} at other times"
+            message = (
+                f"{contract.symbol} fixes on prices of {symbol} from other times of day, and until "
+                "then its greeks take that fixing as open: give its dates the bars' times"
+            )
             market.notify("fixing_price", contract.symbol, message)
         if (bar.price or 0) <= 0:
             raise InputError(f"{contract.symbol} cannot fix on {symbol} at {bar.price:g}, on {day}")
@@ -176,7 +133,7 @@ def _fixing(contract: PathDependent, time: Instant, state: State, market: Market
         return None
     hint = "" if contract.calendar else " If that is a holiday, give the instrument a calendar."
     if not market.bars.get(symbol) or market.bars[symbol][0].instant > time:
-        hint = " It is older than the bars kept: give the past in the contract's terms."
+        hint = " It is older than the bars kept: give the past in the terms, as past_fixings."
     raise MissingDataError(f"{contract.symbol} cannot fix: {symbol} has no price on {day}.{hint}")
 
 

@@ -9,7 +9,7 @@ from backtester.pricing.exotics import barriers, corrections
 from backtester.pricing.exotics.barriers import ONE
 from backtester.pricing.exotics.dated_barriers import dated_knock_out
 from backtester.pricing.exotics.lognormal import Band, Lognormal, vanilla
-from backtester.pricing.exotics.lookbacks import mean_excess
+from backtester.pricing.exotics.lookbacks import mean_dated_extreme, mean_excess
 from backtester.pricing.pricers.exotics.claims import Claim, Path
 from backtester.pricing.pricers.exotics.european import pillars
 from backtester.pricing.pricers.exotics.outlook import Outlook
@@ -146,11 +146,25 @@ class Lookback(Claim):
         return np.maximum(self._side * (self._extreme(path) - against), 0.0)
 
     def has_formula(self, outlook: Outlook) -> bool:
-        return self.continuous and not outlook.start_years
+        if self.continuous:
+            return not outlook.start_years
+        # A strike that floats on dates short of the expiry can end out of the money.
+        floats = self.strike is None and len(outlook.fixing_years)
+        return not floats or self.fixes_at_expiry(outlook)
 
     def value(self, outlook: Outlook, path: Path) -> Numbers:
         law, side, level = outlook.law(self.strike), self._side, self._extreme(path)
         against = law.forward
         if self.strike is not None:
             against, level = self.strike, side * np.maximum(side * level, side * self.strike)
-        return law.discount * (side * (level - against) + mean_excess(law, side, level))
+        if self.continuous:
+            return law.discount * (side * (level - against) + mean_excess(law, side, level))
+        if len(outlook.fixing_years):
+            level = mean_dated_extreme(law, side, level, outlook.years - outlook.fixing_years)
+        if self.strike is None and not self.fixes_at_expiry(outlook):
+            return vanilla(outlook.law(level), self.sign, level)
+        return law.discount * side * (level - against)
+
+    @staticmethod
+    def fixes_at_expiry(outlook: Outlook) -> bool:
+        return outlook.years in outlook.fixing_years[-1:]

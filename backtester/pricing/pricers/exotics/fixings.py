@@ -77,7 +77,7 @@ class Asian(Claim):
     def _average_strike(
         self, final: Lognormal, forwards: Array, variances: Array, shares: Array, past: Numbers
     ) -> Numbers:
-        """In units of the final price, it is an average-price option with time running backwards."""
+        """In units of the final price, it is on an average price, with time running backwards."""
         known = np.ones_like(forwards[:, :1]) * (1.0 if self.geometric else past)
         ratios = np.hstack([forwards[:, ::-1], known]) / final.forward
         whole = np.maximum(final.deviation**2, variances[..., -1:])
@@ -176,7 +176,7 @@ class Ratchet(Claim):
 
 @dataclass(frozen=True)
 class Realised(Claim):
-    """A swap of realised variance raised to `power`, in points: 1 for variance, 1/2 for its root."""
+    """A swap of realised variance raised to `power`, in points: 1/2 makes it a volatility swap."""
 
     power: float
     strike_volatility: float
@@ -206,7 +206,7 @@ class Realised(Claim):
         if not len(dates):
             return discount * self.payoff(path)
         count = path.summarised + path.fixings.shape[1] + len(dates) - 1
-        # Only the variance to the first and the last date matters: between them it is spread evenly.
+        # Variance is read to the first and the last date, and spread evenly between them.
         ends = dates[[0, -1]] if not path.fixings.shape[1] else dates[[-1]]
         variances = np.array([self._fair_volatility(asset, end) ** 2 * end for end in ends])
         known = (ends, variances) if len(ends) > 1 else ([0.0, ends[0]], [0.0, variances[0]])

@@ -107,12 +107,12 @@ def assets_of(contract: Exotic, market: MarketView) -> list[Asset]:
         symbol = asset.symbol
         if asset.price <= 0 or market.is_normal(symbol):
             raise InputError(
-                f"{contract.symbol} needs a lognormal volatility and a price above zero, and "
-                f"{symbol} at {format_instant(market.now)} has not both: its price is {asset.price:g}"
+                f"{contract.symbol} needs {symbol} to have a lognormal volatility and a price "
+                f"above zero. At {format_instant(market.now)} its price is {asset.price:g}."
             )
         if market.contract(symbol) is None and re.fullmatch(f"[A-Z]{{3}}/?{currency}", symbol):
             raise InputError(
-                f"declare {symbol}, which {contract.symbol} is on: as fx_spot if it is a currency pair"
+                f"declare {symbol}, which {contract.symbol} is on: as fx_spot if it is a pair"
             )
         if asset.own_currency != currency and not isinstance(contract, ForeignOption):
             raise InputError(

@@ -11,7 +11,7 @@ from backtester.dates import MICROSECONDS_PER_YEAR
 from backtester.instruments.exotics.base import Exotic
 from backtester.pricing.arguments import Array, Numbers
 from backtester.pricing.exotics.bumping import Shift, bumped_table, formula_steps
-from backtester.pricing.greeks import DELTA, GAMMA, GREEK_NAMES, VALUE, VANNA, VEGA, VOLGA, SPEED
+from backtester.pricing.greeks import DELTA, GAMMA, GREEK_NAMES, SPEED, VALUE, VANNA, VEGA, VOLGA
 from backtester.pricing.pricers.base import Pricer, Valuation, pricer_for
 from backtester.pricing.pricers.exotics.claims import Claim, Path
 from backtester.pricing.pricers.exotics.outlook import Outlook
@@ -56,7 +56,8 @@ class ExoticPricer(Pricer):
                 factors[name][index] = np.asarray(level).item()
         other[VALUE] = 0.0
         factors.update(spot=market.price(first), dividends=market.dividends(first))
-        factors.update({"other_spot": market.price(symbol) for symbol in others})
+        if others:
+            factors["other_spot"] = market.price(others[0])
         factors["model_price"] = greeks[VALUE].copy()
         quoted = self._mark_to_quotes(market, greeks, factors["live"] > 0)
         return Valuation(
@@ -67,7 +68,7 @@ class ExoticPricer(Pricer):
         quotes = market.quotes(self.contracts)
         quoted = live & (False if quotes is None else ~np.isnan(quotes))
         if quoted.any() and market.observed is market:
-            greeks[VALUE] = np.where(quoted, quotes, greeks[VALUE])  # type: ignore[arg-type]
+            greeks[VALUE] = np.where(quoted, quotes, greeks[VALUE])
         elif quoted.any():
             base = self.value(market.observed)
             greeks[VALUE] += quoted * (base.price - base.factors["model_price"])

@@ -56,7 +56,7 @@ def standing(contract: Exotic, claim: Claim, market: MarketView) -> tuple[Outloo
 
 
 def unseen_prices(contract: Monitored, state: dict[str, Any], market: MarketView) -> list[float]:
-    """The prices that bound what continuous monitoring has yet to book, the present one among them."""
+    """The present price, and the extremes that continuous monitoring has yet to book."""
     if contract.monitoring != "continuous" or market.now < state["start"]:
         return []
     symbol, expiry = contract.underlying, to_instant(contract.expiry)

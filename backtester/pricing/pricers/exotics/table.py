@@ -16,8 +16,6 @@ from backtester.pricing.pricers.exotics.claims import Claim, Sum
 from backtester.pricing.pricers.exotics.european import Cash, Digital, Vanilla
 from backtester.pricing.pricers.exotics.extremes import KnockOut, Lookback
 
-_TRADING_DAYS_A_YEAR = 252
-
 
 @singledispatch
 def claim_for(contract: Exotic) -> Claim:
@@ -178,7 +176,7 @@ def _(swap: terms.VarianceSwap | terms.VolatilitySwap) -> Claim:
         1.0 if isinstance(swap, terms.VarianceSwap) else 0.5,
         swap.strike,
         swap.cap or inf,
-        swap.periods_per_year or _TRADING_DAYS_A_YEAR,
+        swap.returns_per_year,
         swap.volatility_so_far or 0.0,
     )
 
