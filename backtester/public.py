@@ -14,6 +14,7 @@ from backtester.events import (
     Expiry,
     Fill,
     Fixing,
+    LimitBreach,
     Liquidation,
     MarginCall,
     Notice,
@@ -56,6 +57,7 @@ from backtester.results.comparison import Results
 from backtester.results.result import Result, load
 from backtester.runfile import run_file
 from backtester.simulation import simulate, simulate_file
+from backtester.sweep import sweep_file
 from backtester.validation import terms
 
 __all__ = [
@@ -88,6 +90,7 @@ __all__ = [
     "FxSwap",
     "Index",
     "InputError",
+    "LimitBreach",
     "Liquidation",
     "Listing",
     "MarginCall",
@@ -116,5 +119,6 @@ __all__ = [
     "run_file",
     "simulate",
     "simulate_file",
+    "sweep_file",
     "terms",
 ]

@@ -58,6 +58,7 @@ class Engine:
         self.market = Market(
             self.clock, catalog, settings.market, self.bus, settings.history_bars, decimal_symbols
         )
+        self.market.crosses = self._crosses
         check_symbols(settings, self.market, symbols)
         self.continuous = ContinuousSeries(self.market, settings.history_bars)
         self.book = Book(self.market, self.bus)

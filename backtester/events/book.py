@@ -111,6 +111,19 @@ class Liquidation(Event):
 
 
 @dataclass(frozen=True, slots=True)
+class LimitBreach(Event):
+    """At a mark, the size of a `measure` was over its `maximum`, both in the run's currency.
+
+    `subject` is the underlying of a greek, or the name of a stress or of a value at risk.
+    """
+
+    measure: str
+    subject: str
+    value: float
+    maximum: float
+
+
+@dataclass(frozen=True, slots=True)
 class Notice(Event):
     """Something to know before trusting the results: a stale price, a bad quote, a fallback."""
 

@@ -16,7 +16,7 @@ from backtester.errors import InputError, MissingDataError, suggestion
 from backtester.events import Bar, Bus, Chain, Clock, Dividend, DividendDeclared, Notice
 from backtester.instruments import Contract, Future, Futures, FxSpot
 from backtester.market.catalog import Catalog
-from backtester.market.currencies import exchange_rate
+from backtester.market.currencies import Route, exchange_rate
 from backtester.market.indices import BuiltIndices
 from backtester.market.inputs import MarketInputs, RateModel, VolatilityModel
 from backtester.market.quotes import good_quotes
@@ -46,6 +46,8 @@ class Market:
         self.decimal_symbols = decimal_symbols
         self.bars: defaultdict[str, deque[Bar]] = defaultdict(partial(deque, maxlen=history_bars))
         self.chains: dict[str, Chain] = {}
+        self.crosses: dict[str, Route] = {}
+        """The legs of each declared pair that has no data of its own."""
         self.declared_dividends: dict[str, list[Dividend]] = {}
         self.states: dict[str, dict[str, Any]] = {}
         self._cached: dict[Any, tuple[Any, Any]] = {}
