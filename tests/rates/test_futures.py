@@ -2,6 +2,7 @@ from datetime import date
 
 import numpy as np
 import pytest
+from backtester.strategies import RateHedge
 
 from backtester import InputError, Strategy, run
 from backtester.instruments.rates import Bond, BondFuture, RateFuture
@@ -114,3 +115,38 @@ def test_factor_in_days_is_one_at_the_notional_coupon():
     assert conversion_factor(future, bund) == 1
     with pytest.raises(InputError, match="must be bought before"):
         deliveries(future, 100, {bund: 100}, date(2015, 3, 10))
+
+
+def test_a_bond_future_hedges_its_cheapest_bond():
+    days = weekdays("2015-01-05", "2015-01-23")
+    rates = dict(
+        zip(
+            days, 0.02 + np.cumsum(np.random.default_rng(2).normal(0, 1e-3, len(days))), strict=True
+        )
+    )
+    owed = [
+        ((each.day.toordinal()), each.amount()) for each in SHORT.payments if each.day > DELIVERY
+    ]
+    forward = {
+        day: sum(
+            amount * np.exp(-rate * (due - DELIVERY.toordinal()) / 365) for due, amount in owed
+        )
+        for day, rate in rates.items()
+    }
+    prices = {
+        day: (each - 2 * 136 / 181) / conversion_factor(NOTE, SHORT)
+        for day, each in forward.items()
+    }
+    unhedged, hedged = (
+        run(
+            strategy,
+            data=frame(R=rates, TY=prices),
+            instruments=[NOTE, SHORT, LONG],
+            positions={"SHORT": 1e6},
+            market={"rate": {"USD": {"series": "R"}}},
+            execution={"fill": "close"},
+        )
+        for strategy in (Strategy(), RateHedge(hedges=["TY"]))
+    )
+    assert hedged.equity.pnl.std() < unhedged.equity.pnl.std() / 200
+    assert abs(by_source(hedged).get("basis", 0)) < 1e-3

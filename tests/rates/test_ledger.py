@@ -336,3 +336,11 @@ def test_an_index_left_on_the_discount_curve_is_reported_when_others_have_their_
 def test_terms_survive_being_stored_as_json(contract):
     stored = json.loads(json.dumps(describe(contract)))
     assert by_type(Instrument).func(stored) == contract
+
+
+def test_a_caplet_on_a_compounded_rate_keeps_a_third_of_its_periods_variance():
+    start, today = date(2023, 3, 1), date(2022, 3, 1)
+    cap = Cap("C", index="GBP-SONIA", start=start, maturity="1Y", notional=1e6, strike=0.0)
+    volatility = {"C": {"type": "normal", "value": 0.01}}
+    price = hold(cap, frame(GBP_SONIA={today: 0.0}), volatility=volatility).fills.price[0]
+    assert price == pytest.approx(1e6 * 366 / 365 * 0.01 * np.sqrt((1 + 1 / 3) / (2 * np.pi)))
