@@ -37,7 +37,10 @@ class Cycle:
         self._file, self._paper, self._secrets = file, paper, secrets
         self._saved, self._state, self._now = saved, saved.state, now
         self._strategy, self._settings = file.strategy(), settings_of(file)
-        self._feeds = feed_tables(file, paper.feeds)
+        try:
+            self._feeds = feed_tables(file, paper.feeds)
+        except InputError as error:
+            raise InputError(secrets.hide(str(error))) from None
         self._files: Sequence[Source] = self._settings.data if file.tables.get("data") else ()
         self._outline = outline(file)
         self._passed: Instant = self._state.get("passed", -NEVER)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Instant, format_instant, to_datetime
 from backtester.engine.engine import Engine, Observations
-from backtester.events import Chain, Notice, Phase
+from backtester.events import Chain, Notice, Phase, Timer
 from backtester.paper.arrivals import has_prices
 from backtester.paper.settings import Paper
 from backtester.portfolio.lifecycles import lifecycle_for
@@ -89,6 +89,13 @@ class Pacer:
             self.stale = stale
             self._hush(halted=True)
             return
+        if held := engine.dispatcher.held:
+            # A timer that is about to ring need not be heard for the times that it was missed.
+            alarms = engine.clock.alarms
+            ringing = {name for at, phase, name in alarms if (at, phase) == (instant, Phase.TIMER)}
+            held[:] = [
+                each for each in held if not (isinstance(each, Timer) and each.name in ringing)
+            ]
         engine.dispatcher.wake()
         engine.broker.filler.halted = engine.opening.postponed = False
         if engine.starting_cash is None and engine.opening.first_day != (

@@ -14,6 +14,7 @@ from backtester.dates import Calendars, Instant, format_instant, to_instant
 from backtester.errors import InputError, StrategyError
 from backtester.paper.alerts import log
 from backtester.paper.books import settings_of
+from backtester.paper.cycle import Cycle
 from backtester.paper.exporting import export
 from backtester.paper.schedule import Schedule
 from backtester.paper.secrets import Secrets
@@ -21,7 +22,7 @@ from backtester.paper.service import serve, stopping_on_signals
 from backtester.paper.settings import read_paper
 from backtester.paper.status import Status, status_of
 from backtester.paper.store.database import Database
-from backtester.paper.store.runs import RunStore, SecondWriterError
+from backtester.paper.store.runs import RunStore, Saved, SecondWriterError
 from backtester.paper.writer import Writer
 from backtester.results.result import Result
 from backtester.runfile import RunFile
@@ -55,7 +56,8 @@ class PaperRun:
         """
         if not self._schedule.exists:
             raise InputError(f"{self._file.path}: [paper]: `start` needs cron or every_seconds")
-        self._file.strategy(), settings_of(self._file)
+        # A mistake in the run file ends the command now, rather than failing every cycle.
+        Cycle(self._file, self._paper, self._secrets, Saved(), _instant(None))
         stop = stop or threading.Event()
         with self._store() as store, stopping_on_signals(stop):
             store.claim()

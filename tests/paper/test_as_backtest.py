@@ -1,0 +1,108 @@
+"""History fed cycle by cycle, restarting from the database each time, gives the backtest's tables.
+
+BACKTESTER_PAPER_CYCLES sets how many cycles of each example are compared.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from backtester import run_file
+from backtester.dates import to_datetime, to_instant
+from backtester.engine.run import new_catalog
+from backtester.feeds import Replay
+from backtester.paper import PaperRun
+from backtester.runfile import RunFile
+from tests.building import day
+from tests.paper.desks import SHORT_CALL, Desk, check_same, rows
+
+ROOT = Path(__file__).parents[2]
+CYCLES = int(os.environ.get("BACKTESTER_PAPER_CYCLES", 45))
+EXAMPLES = [
+    path.name
+    for path in sorted(ROOT.glob("examples/*.toml"))
+    if not {"simulation", "sweep", "paper"} & tomllib.loads(path.read_text("utf-8")).keys()
+]
+
+
+def prepared(file, cycles):
+    """The backtest, and the times of the cycles: from its first instant, until it has traded."""
+    with file.open("a") as text:
+        text.write("\n[paper]\n")
+    backtest, settings = run_file(file), RunFile.read(file).settings()
+    first = to_instant(backtest.equity.time.iloc[0])
+    replay = Replay(settings.data, new_catalog(settings))
+    times = [to_datetime(each[0]) for each in replay if first <= each[0] <= settings.end_instant]
+    traded = backtest.fills.query("reason == 'order'").time
+    waited = sum(each < traded.iloc[0] for each in times) if len(traded) else 0
+    return backtest, times[: waited + cycles], waited + cycles >= len(times)
+
+
+def copied(name, folder):
+    for each in ("examples", "data"):
+        shutil.copytree(ROOT / each, folder / each)
+    return folder / "examples" / name
+
+
+def check(file, backtest, times, is_whole):
+    paper = PaperRun(file).export(file.with_name("out"))
+    # An export ends the last day early, which the backtest did not.
+    until = None if is_whole else times[-1].replace(hour=0, minute=0, second=0, microsecond=0)
+    check_same(paper, backtest, until)
+    assert len(paper.equity) > 2
+    assert len(paper.fills)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_example(name, tmp_path):
+    file = copied(name, tmp_path)
+    backtest, times, is_whole = prepared(file, CYCLES)
+    for now in times:
+        PaperRun(file).step(now)
+    check(file, backtest, times, is_whole)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["delta_hedge.toml", "futures_roll.toml"])
+def test_example_with_a_new_interpreter_for_each_cycle(name, tmp_path):
+    file = copied(name, tmp_path)
+    backtest, times, is_whole = prepared(file, 3)
+    for seed, now in enumerate(times):
+        command = [sys.executable, "-m", "backtester", "paper", "step", file, "--now", str(now)]
+        subprocess.run(command, check=True, env={**os.environ, "PYTHONHASHSEED": str(seed)})
+    check(file, backtest, times, is_whole)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["textbook-hedge", "wti-negative"])
+def test_reference_run(name, shared, tmp_path):
+    shutil.copytree(shared / "runs" / name, tmp_path / name, copy_function=shutil.copyfile)
+    (tmp_path / name).chmod(0o755)
+    file = tmp_path / name / "run.toml"
+    backtest, times, is_whole = prepared(file, 150)
+    for now in times:
+        PaperRun(file).step(now)
+    check(file, backtest, times, is_whole)
+
+
+@pytest.mark.parametrize("fill", ["next", "close"])
+def test_a_file_that_grows(fill, tmp_path):
+    desk = Desk(tmp_path, SHORT_CALL, fill=fill, run="unhedged = true")
+    for number, price in enumerate([100, 102, 9900, 99, 103, 101]):
+        desk.append(rows([price], first=number))
+        desk.run.step(day(number))
+    desk.check_is_as_backtest()
+    assert len(desk.orders()) >= 4
+    assert desk.notices("spike") == [f"9900 after 102 is held back as a spike ({desk.data})"]
+
+
+def test_replaying_to_catch_up_is_the_backtest(tmp_path):
+    desk = Desk(tmp_path, SHORT_CALL, rows([100, 102, 99, 103, 101]), paper='catch_up = "replay"')
+    desk.step(2, 9)
+    desk.check_is_as_backtest()
