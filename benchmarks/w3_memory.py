@@ -1,4 +1,4 @@
-"""W3 with the paths made by the simulator, into a result folder: 100,000 of them, then a million."""
+"""W3 with the simulator making the paths, into a result folder: 100,000, then a million."""
 
 from functools import partial
 

@@ -14,7 +14,15 @@ from backtester.hedging.deltas import DeltaInput, OptionRows
 from backtester.pricing.arguments import Array
 from backtester.validation import Name, NotNegative, Positive
 
-_READY = ("smile_adjusted", "sabr", "sabr_minimum_variance", "lee", "regressed", "impact")
+_READY = (
+    "smile_adjusted",
+    "sabr",
+    "sabr_minimum_variance",
+    "heston_minimum_variance",
+    "lee",
+    "regressed",
+    "impact",
+)
 
 
 @terms

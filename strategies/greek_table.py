@@ -16,7 +16,7 @@ from backtester.pricing.arguments import Array
 _TYPICAL_RETURN = 0.01
 _TYPICAL_VOLATILITY_CHANGE = 0.01
 # Vega over spot, of a one-year option at the money.
-_ONE_YEAR_VEGA = 0.4
+ONE_YEAR_VEGA = 0.4
 
 
 class Row(NamedTuple):
@@ -60,15 +60,21 @@ class GreekTable:
 
     @property
     def weight(self) -> Array:
-        move, change = _TYPICAL_RETURN * (abs(self.spot) or 1.0), _TYPICAL_VOLATILITY_CHANGE
-        weights = {
-            "delta": move,
-            "gamma": move**2 / 2,
-            "vega": change,
-            "vanna": move * change,
-            "volga": change**2 / 2,
-        }
-        return np.array([weights[row.greek] for row in self.rows])
+        return greek_weights([row.greek for row in self.rows], self.spot)
+
+
+def greek_weights(greeks: Iterable[str], spot: Any) -> Array:
+    """A typical day's money for a unit of each greek: a row, or a row for each of many spots."""
+    move = _TYPICAL_RETURN * np.where(spot == 0, 1.0, np.abs(spot))
+    change = np.full_like(move, _TYPICAL_VOLATILITY_CHANGE)
+    weights = {
+        "delta": move,
+        "gamma": move**2 / 2,
+        "vega": change,
+        "vanna": move * change,
+        "volga": change**2 / 2,
+    }
+    return np.stack([weights[each] for each in greeks], axis=-1)
 
 
 def greek_table(
@@ -112,4 +118,4 @@ def book_size(
     )
     risks = zip(table.rows, table.without_hedges, strict=True)
     vega = sum(abs(risk) for row, risk in risks if row.greek == "vega")
-    return float(max(gross, vega / (_ONE_YEAR_VEGA * (abs(table.spot) or 1.0))))
+    return float(max(gross, vega / (ONE_YEAR_VEGA * (abs(table.spot) or 1.0))))

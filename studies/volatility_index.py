@@ -1,4 +1,4 @@
-"""Our 30-day index of each 2019 SPX chain beside Cboe's VIX: `python studies/volatility_index.py`."""
+"""The 30-day index of each 2019 SPX chain beside VIX: `python studies/volatility_index.py`."""
 
 import pandas as pd
 from spx_chains import MARKET, chains

@@ -1,5 +1,7 @@
 """Hedge rules, delta models and solvers: arrays in, arrays out."""
 
+# Importing a delta model lets strategies name it.
+from backtester.hedging import model_deltas  # noqa: F401
 from backtester.hedging.caps import DeltaCap
 from backtester.hedging.deltas import (
     BlackScholes,

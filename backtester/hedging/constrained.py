@@ -1,8 +1,8 @@
-"""One book's hedge within bands and position limits, in whole lots and at least cost."""
+"""A book's hedge within bands and position limits, in whole lots and at least cost."""
 
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,10 @@ _TOKEN_COST = 1e-9
 
 @dataclass(frozen=True, kw_only=True)
 class HedgeProblem:
-    """Arrays with one value for each greek, or for each hedge. Money is in one currency."""
+    """Arrays with one value for each greek, or for each hedge. Money is in one currency.
+
+    For many books at once, all but `lot` and `limit` have a first axis more.
+    """
 
     risk: Array
     """The greeks of the book without its hedges, most important first."""
@@ -41,6 +44,11 @@ class HedgeProblem:
     cost_weight: float = 0.0
     """The weighted risk that a trade must remove for each unit of its cost."""
 
+    def books(self, index: Any) -> "HedgeProblem":
+        """Indexed along the axis of books. `None` adds that axis."""
+        names = ("risk", "unit_risk", "band", "weight", "held", "largest", "cost")
+        return replace(self, **{name: getattr(self, name)[index] for name in names})
+
 
 class Hedge(NamedTuple):
     positions: Array
@@ -52,17 +60,25 @@ class Hedge(NamedTuple):
 
 def constrained_hedge(problem: HedgeProblem) -> Hedge:
     """The positions that leave least weighted risk outside the bands; of those, the cheapest."""
+    if problem.risk.ndim == 1:
+        return Hedge(*(each[0] for each in constrained_hedge(problem.books(None))))
     exact = exact_hedge(problem.risk, problem.unit_risk, problem.largest)
-    has_choice = len(problem.held) > np.count_nonzero(~exact.singular) and problem.cost.any()
+    has_choice = (len(problem.lot) > (~exact.singular).sum(axis=1)) & problem.cost.any(axis=1)
     beyond = np.abs(exact.positions) > problem.limit
     # A singular greek is not chased, but nor is it made worse for the sake of the others' costs.
     band = np.maximum(problem.band, np.abs(exact.left) * exact.singular)
     within_reach, positions = replace(problem, band=band), exact.positions
-    if beyond.any() or problem.band.any() or problem.cost_weight or has_choice:
-        positions = _by_linear_programme(within_reach)
+    inexact = beyond.any(axis=1) | problem.band.any(axis=1) | has_choice | bool(problem.cost_weight)
+    for book in np.flatnonzero(inexact):
+        positions[book] = _by_linear_programme(within_reach.books(book))
     limited = beyond & (np.abs(positions) >= problem.limit * (1 - 1e-6))
-    positions = _in_lots(within_reach, np.clip(positions, -problem.limit, problem.limit))
-    left = problem.risk + problem.unit_risk @ positions
+    positions = np.clip(positions, -problem.limit, problem.limit)
+    if problem.lot.any():
+        menders = _menders(problem, positions)
+        for mender in np.unique(menders).tolist():
+            books = menders == mender
+            positions[books] = _in_lots(within_reach.books(books), positions[books], mender)
+    left = problem.risk + np.einsum("bgh,bh->bg", problem.unit_risk, positions)
     return Hedge(positions, left, exact.singular & (np.abs(left) > problem.band), limited)
 
 
@@ -107,42 +123,48 @@ def _by_linear_programme(problem: HedgeProblem) -> Array:
     return np.asarray(start + (best[:count] - best[count : 2 * count]) * step)
 
 
-def _in_lots(problem: HedgeProblem, positions: Array) -> Array:
-    """Tries the lots on both sides of each position, and mends the first greek for each choice."""
+def _in_lots(problem: HedgeProblem, positions: Array, mender: int) -> Array:
+    """Tries the lots on both sides of each position, and mends the first greek for each choice.
+
+    Axes are b for books, t for trials, g for greeks and h for hedges.
+    """
     whole = problem.lot > 0
-    if not whole.any():
-        return positions
     lot = np.where(whole, problem.lot, 1.0)
     most = np.where(whole, np.floor(problem.limit / lot + 1e-9) * lot, problem.limit)
-    mender = _mender(problem, positions)
-    coarseness = problem.weight @ np.abs(problem.unit_risk) * problem.lot
-    searched = [each for each in np.argsort(-coarseness) if whole[each] and each != mender]
-    searched = searched[:_MOST_SEARCHED]
-    trials = np.tile(
-        np.where(whole, np.round(positions / lot) * lot, positions), (2 ** len(searched), 1)
-    )
-    in_lots = np.round(positions[searched] / lot[searched], 6)
-    upward = np.array(list(product((False, True), repeat=len(searched))), bool)
-    trials[:, searched] = np.where(upward, np.ceil(in_lots), np.floor(in_lots)) * lot[searched]
-    trials = np.clip(trials, -most, most)
-    if mender is not None:
-        first = problem.unit_risk[0]
-        wanted = trials[:, mender] - (trials - positions) @ first / first[mender]
+    coarseness = np.einsum("bg,bgh->bh", problem.weight, np.abs(problem.unit_risk)) * problem.lot
+    eligible = whole & (np.arange(len(lot)) != mender)
+    count = min(int(eligible.sum()), _MOST_SEARCHED)
+    rank = np.argsort(np.argsort(np.where(eligible, -coarseness, np.inf)))
+    upward = np.array([(*each, False) for each in product((False, True), repeat=count)])
+    upward = upward[:, np.minimum(rank, count)].swapaxes(0, 1)
+    wanted = positions[:, None]
+    in_lots = np.round(wanted / lot, 6)
+    trials = np.where(
+        rank[:, None] < count,
+        np.where(upward, np.ceil(in_lots), np.floor(in_lots)) * lot,
+        np.where(whole, np.round(wanted / lot) * lot, wanted),
+    ).clip(-most, most)
+    if mender >= 0:
+        first = problem.unit_risk[:, 0]
+        gap = np.einsum("bth,bh->bt", trials - wanted, first)
+        mended = trials[:, :, mender] - gap / first[:, mender, None]
         if whole[mender]:
-            sides = np.round(wanted / lot[mender], 6)
-            wanted = np.concatenate([np.floor(sides), np.ceil(sides)]) * lot[mender]
-            trials = np.vstack([trials, trials])
-        trials[:, mender] = np.clip(wanted, -most[mender], most[mender])
-    left = problem.risk + trials @ problem.unit_risk.T
-    cost = np.abs(trials - problem.held) @ problem.cost
-    score = np.maximum(np.abs(left) - problem.band, 0.0) @ problem.weight
-    score += problem.cost_weight * cost
-    return np.asarray(trials[np.lexsort((np.abs(trials - positions) @ coarseness, cost, score))[0]])
+            sides = np.round(mended / lot[mender], 6)
+            mended = np.hstack([np.floor(sides), np.ceil(sides)]) * lot[mender]
+            trials = np.hstack([trials, trials])
+        trials[:, :, mender] = np.clip(mended, -most[mender], most[mender])
+    left = problem.risk[:, None] + np.einsum("bth,bgh->btg", trials, problem.unit_risk)
+    cost = np.einsum("bth,bh->bt", np.abs(trials - problem.held[:, None]), problem.cost)
+    excess = np.maximum(np.abs(left) - problem.band[:, None], 0.0)
+    score = np.einsum("btg,bg->bt", excess, problem.weight) + problem.cost_weight * cost
+    distance = np.einsum("bth,bh->bt", np.abs(trials - wanted), coarseness)
+    return np.asarray(trials[np.arange(len(trials)), np.lexsort((distance, cost, score))[:, 0]])
 
 
-def _mender(problem: HedgeProblem, positions: Array) -> int | None:
-    """The finest hedge that moves the first greek and no other, unless it is at its limit."""
-    first = problem.unit_risk[0]
-    pure = np.isinf(problem.largest) & (first != 0) & ~problem.unit_risk[1:].any(axis=0)
+def _menders(problem: HedgeProblem, positions: Array) -> NDArray[np.intp]:
+    """The finest hedge that moves the first greek and no other and is within its limit, or -1."""
+    first = problem.unit_risk[:, 0]
+    pure = np.isinf(problem.largest) & (first != 0) & ~problem.unit_risk[:, 1:].any(axis=1)
     pure &= np.abs(positions) < problem.limit
-    return int(np.where(pure, np.abs(first) * problem.lot, np.inf).argmin()) if pure.any() else None
+    finest = np.where(pure, np.abs(first) * problem.lot, np.inf).argmin(axis=1)
+    return np.where(pure.any(axis=1), finest, -1)

@@ -47,7 +47,7 @@ class PathAccruals:
         return sum(self._accrued)
 
     def note_expiry(self, leg: Leg, held: Any) -> None:
-        """Where the option was `held`, the engine wakes again at its day's end, and accrues then."""
+        """Where the option was `held`, the engine wakes at its day's end, and accrues then."""
         deadline = expiry_dates(leg.contract, self._book.market)[1]
         self._alarms[deadline] = self._alarms.get(deadline, False) | held
 

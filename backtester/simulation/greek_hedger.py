@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from backtester.hedging.constrained import HedgeProblem, constrained_hedge
-from backtester.hedging.solver import exact_hedge
 from backtester.pricing.arguments import Array
 from backtester.pricing.greeks import DELTA, GAMMA, GREEK_NAMES, VEGA
 from backtester.simulation.book import PathBook
 from backtester.simulation.hedgers import Hedger
 from backtester.simulation.legs import Leg
-from backtester.strategies.greek_table import _ONE_YEAR_VEGA, GreekTable, Row
+from backtester.strategies.greek_table import ONE_YEAR_VEGA, greek_weights  # type: ignore
 
 
 class GreekHedger(Hedger):
@@ -39,15 +38,13 @@ class GreekHedger(Hedger):
         gamma = total[GAMMA]
         if adjust := strategy.rule.volatility_adjustment(gamma):
             total, units = self._tables(adjust)
-        by_rule = np.inf
+        by_rule: Any = np.inf
         if new_bar and book.step:
             by_rule = strategy.rule.tolerance(self.state(total[DELTA], gamma))
         by_rule = np.where(np.broadcast_to(self._owed, book.paths), 0.0, by_rule)[:, None]
         tolerance = np.where(self._is_delta, np.maximum(self._tolerance, by_rule), self._tolerance)
-        risk, held = (
-            total[self._rows].T,
-            self._columns([book.expected(leg.symbol) for leg in hedges]),
-        )
+        risk = total[self._rows].T
+        held = self._columns([book.expected(leg.symbol) for leg in hedges])
         limit = np.array([strategy.limits.get(leg.symbol, math.inf) for leg in hedges])
         outside = np.abs(risk) > tolerance
         due = (by_rule[:, 0] < np.inf) & (outside.any(axis=1) | (np.abs(held) > limit).any(axis=1))
@@ -92,29 +89,19 @@ class GreekHedger(Hedger):
         risk = total - parts.sum(axis=-1)
         risk[np.abs(risk) <= 1e-12 * np.abs(parts).sum(axis=-1)] = 0.0
         spot = self.book.spot(self.underlying)[due]
-        largest = self._largest(hedges, due, risk, spot)
-        cost = self._columns([self._dealing_cost(leg) for leg in hedges])[due]
-        lot = np.array([0.0 if leg.contract.fractional else leg.contract.lot for leg in hedges])
-        positions, _, singular = exact_hedge(risk, unit, largest)
-        has_choice = (len(hedges) > (~singular).sum(axis=1)) & cost.any(axis=1)
-        searched = has_choice | band.any(axis=1) | (np.abs(positions) > limit).any(axis=1)
-        searched |= bool(lot.any() or self.strategy.cost_weight)
-        rows, no_table = [Row(each) for each in self._greeks], np.empty(0)
-        for path in np.flatnonzero(searched).tolist():
-            table = GreekTable(rows, [], *[no_table] * 4, 0.0, spot[path])  # type: ignore[arg-type]
-            problem = HedgeProblem(
-                risk=risk[path],
-                unit_risk=unit[path],
-                band=band[path],
-                weight=table.weight,
-                held=held[path],
-                lot=lot,
-                limit=limit,
-                largest=largest[path],
-                cost=cost[path],
-                cost_weight=self.strategy.cost_weight,
-            )
-            positions[path], _, singular[path], _ = constrained_hedge(problem)
+        problem = HedgeProblem(
+            risk=risk,
+            unit_risk=unit,
+            band=band,
+            weight=greek_weights(self._greeks, spot),
+            held=held,
+            lot=np.array([0.0 if leg.contract.fractional else leg.contract.lot for leg in hedges]),
+            limit=limit,
+            largest=self._largest(hedges, due, risk, spot),
+            cost=self._columns([self._dealing_cost(leg) for leg in hedges])[due],
+            cost_weight=self.strategy.cost_weight,
+        )
+        positions, _, singular, _ = constrained_hedge(problem)
         self.singular[due] |= singular.any(axis=1)
         return positions
 
@@ -126,7 +113,7 @@ class GreekHedger(Hedger):
                 size = size + abs(book.expected(leg.symbol)) * leg.contract.multiplier
         vega = np.abs(risk[:, np.equal(self._rows, VEGA)]).sum(axis=1)
         most_units = self.strategy.max_leverage * np.maximum(
-            size[due], vega / (_ONE_YEAR_VEGA * spot)
+            size[due], vega / (ONE_YEAR_VEGA * spot)
         )
         multiplier = np.array([leg.contract.multiplier for leg in hedges])
         is_linear = [leg.symbol == leg.underlying for leg in hedges]

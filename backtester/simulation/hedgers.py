@@ -35,7 +35,7 @@ class Hedger:
         return HedgeState(delta, gamma, self.book.spot(self.underlying), self.book.now, *self._last)
 
     def note_hedge(self, due: Any) -> None:
-        latest = self.book.spot(self.underlying), self.book.now, 0
+        latest: tuple[Any, Any, Any] = self.book.spot(self.underlying), self.book.now, 0
         if due is True:
             self._last = latest
         else:

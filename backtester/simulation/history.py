@@ -7,7 +7,7 @@ import numpy as np
 
 from backtester.errors import InputError, suggestion
 from backtester.events import Dividend, Split
-from backtester.feeds import Replay
+from backtester.feeds.replay import OpenData
 from backtester.market.catalog import Catalog
 from backtester.pricing.arguments import Array
 from backtester.simulation.settings import Bootstrap
@@ -19,12 +19,14 @@ class History(NamedTuple):
     inputs: list[dict[str, Any]]
 
 
-def read_history(bootstrap: Bootstrap, symbols: Sequence[str], catalog: Catalog) -> History:
+def read_history(
+    bootstrap: Bootstrap, symbols: Sequence[str], catalog: Catalog, open_data: OpenData
+) -> History:
     """Between the instants at which every symbol has a price. A split is no return.
 
     Centred returns have dividends put back, since the drift then allows for the yield.
     """
-    replay = Replay([bootstrap.history], catalog)
+    replay = open_data([bootstrap.history], catalog)
     for symbol in symbols:
         if symbol not in replay.symbols:
             raise InputError(f"history has no {symbol!r}. {suggestion(symbol, replay.symbols)}")

@@ -96,7 +96,7 @@ def replay_path(
         raise InputError(f"there is no path {path!r} to replay: they are 0 to {paths - 1}")
     (block,) = maker.blocks(int(path), 1)
     times = pd.to_datetime(maker.instants, unit="us", utc=True)
-    data = tuple(
+    data: tuple[object, ...] = tuple(
         Source(
             pd.DataFrame({"time": times, "symbol": symbol, "close": block[symbol][:, 0]}),
             unit="decimal" if symbol in maker.series else None,
@@ -105,6 +105,6 @@ def replay_path(
         for symbol in maker.symbols
     )
     message = f"The prices are synthetic: path {path} of a simulation."
-    data += ([Notice(times[0].to_pydatetime(), "caveat", "", message)],)  # type: ignore[assignment]
+    data += ([Notice(times[0].to_pydatetime(), "caveat", "", message)],)
     settings = dataclasses.replace(maker.settings, data=data)
     return run_settings(strategy, settings, out, progress=progress)

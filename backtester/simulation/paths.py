@@ -11,6 +11,7 @@ from backtester.engine.run import new_catalog
 from backtester.engine.settings import Settings
 from backtester.errors import InputError, suggestion
 from backtester.events import Bar, Bus, Clock
+from backtester.feeds.replay import OpenData, Replay
 from backtester.instruments import Future
 from backtester.market.market import Market
 from backtester.market.models.local import LocalVolatility
@@ -38,7 +39,10 @@ class Outcome(NamedTuple):
 
 
 class PathMaker:
-    def __init__(self, simulation: Simulation, settings: Settings) -> None:
+    def __init__(
+        self, simulation: Simulation, settings: Settings, open_data: OpenData = Replay
+    ) -> None:
+        self._open_data = open_data
         self.simulation, self.settings = simulation, settings
         self.catalog = new_catalog(settings)
         self.series = {simulation.volatility_series} if simulation.volatility_series else set()
@@ -116,8 +120,8 @@ class PathMaker:
         if steps:
             inner = [start + (end - start) * step // steps for step in range(steps)]
         else:
-            days = np.arange(calendar.day_of(start), calendar.day_of(end), dtype="datetime64[D]")
-            days = np.append(days, np.datetime64(calendar.day_of(end)))
+            first, last = (np.datetime64(calendar.day_of(each)) for each in (start, end))
+            days = np.arange(first, last + 1)
             is_open = [calendar.is_trading_day(day) for day in days.tolist()]
             inner = calendar.closes(days[is_open]).tolist()
         if not isinstance(process, Given | Bootstrap):
@@ -139,7 +143,7 @@ class PathMaker:
             assert isinstance(given, Process)
             return given
         log_returns, past_step, self.inputs = read_history(
-            given, symbols, new_catalog(self.settings)
+            given, symbols, new_catalog(self.settings), self._open_data
         )
         step = float(np.diff(self.instants).mean())
         if not 1 / _STEP_MISMATCH < step / past_step < _STEP_MISMATCH:
@@ -156,7 +160,7 @@ class PathMaker:
     def _mean_prices(self) -> Array:
         simulation = self.simulation
         if isinstance(simulation.process, Bootstrap) and not simulation.process.centred:
-            return self._spots * np.ones((len(self._years), 1))
+            return np.tile(self._spots, (len(self._years), 1))
         if simulation.drift is not None:
             return np.asarray(self._spots * np.exp(self._years[:, None] * simulation.drift))
         market, columns = self._opening_market(), []

@@ -71,7 +71,7 @@ def simulate_file(
         source = {"path": history} if isinstance(history, str) else history
         table["history"] = file.with_full_paths(source)
     with file.blame("[simulation]"), file.importing():
-        maker = PathMaker(Simulation.from_table(table), settings)
+        maker = PathMaker(Simulation.from_table(table), settings, file.open_data)
     with file.blame():
         return _simulate(maker, strategy, out, replay, progress)
 

@@ -49,9 +49,9 @@ def _obstacles(maker: PathMaker, strategy: Strategy) -> Iterator[str]:
     for name, model in (*settings.market.rate.items(), *settings.market.dividend_yield.items()):
         if type(model) is not Rate or model.series:
             yield f"a rate or yield of {name} that is not constant"
-    for model in (*settings.market.volatility.values(), getattr(strategy, "volatility", None)):
-        if model is not None and type(model) is not Flat:
-            yield f"a volatility of type {type_name(type(model))}"
+    for source in (*settings.market.volatility.values(), getattr(strategy, "volatility", None)):
+        if source is not None and type(source) is not Flat:
+            yield f"a volatility of type {_kind(source)}"
     hedges, calendars = hedges_of(strategy), set()
     for symbol in (*settings.positions, *hedges):
         contract = maker.catalog.contracts.get(symbol)
@@ -66,8 +66,7 @@ def _obstacles(maker: PathMaker, strategy: Strategy) -> Iterator[str]:
 
 
 def _of_strategy(strategy: Any) -> Iterator[str]:
-    from backtester.strategies.delta_hedge import DeltaHedge
-    from backtester.strategies.greek_hedge import GreekHedge
+    from backtester.strategies import DeltaHedge, GreekHedge  # type: ignore[import-not-found]
 
     if type(strategy) is DeltaHedge:
         yield from _beyond(strategy, "hedge rule volatility roll", "the strategy's")
@@ -92,7 +91,7 @@ def _of_hedges(maker: PathMaker, strategy: Strategy, hedges: list[Contract]) -> 
 def _of_contract(maker: PathMaker, contract: Any, *, traded: bool) -> Iterator[str]:
     symbol, underlying = contract.symbol, contract.underlying_symbol
     if type(contract) not in _KNOWN_TERMS:
-        yield f"{symbol}, of type {type_name(type(contract))}"
+        yield f"{symbol}, of type {_kind(contract)}"
     yield from _beyond(contract, _KNOWN_TERMS[type(contract)], f"{symbol}'s")
     if contract.currency != maker.settings.currency:
         yield f"{symbol}, in another currency"
@@ -114,6 +113,11 @@ def _of_contract(maker: PathMaker, contract: Any, *, traded: bool) -> Iterator[s
         if contract.fractional and fee and (fee.per_order or fee.minimum):
             # Rounding alone would decide whether a trade of next to nothing pays the fee.
             yield f"a fee per order on {symbol}, which has no lots"
+
+
+def _kind(settings: object) -> str:
+    kind: type = type(settings)
+    return type_name(kind)
 
 
 def _beyond(settings: Any, known: str, owner: str) -> Iterator[str]:

@@ -83,7 +83,7 @@ def test_costs(case):
 
 @worked("henaff-9.3-costs-derived")
 def test_lelands_volatility_pays_for_the_rebalancing(case):
-    """Sold and hedged at it, the mean loss is only the opening trade's cost, which he leaves out."""
+    """Sold and hedged at it, the mean loss is the opening trade's cost, which he leaves out."""
     leland = 0.3 * np.sqrt(1 + np.sqrt(2 / np.pi) * 0.01 / (0.3 * np.sqrt(0.004)))
     found = hedging_error(case.given, price_volatility=leland, transaction_cost=0.01)
     assert found[["mean", "std"]].tolist() == pytest.approx([-0.300, 0.713], abs=0.04)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import backtester.hedging.model_deltas  # noqa: F401
 from backtester import Equity, InputError, Option, Options, Strategy, run
 from backtester.instruments.exotics import DigitalOption, ExchangeOption
 from backtester.pricing import black_scholes, implied_volatility

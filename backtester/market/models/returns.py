@@ -24,7 +24,7 @@ class Returns(NamedTuple):
 
 
 def past_returns(market: "Market", symbols: tuple[str, ...], window: int, fewest: int) -> Returns:
-    """Up to `window` of them, between the last prices of the UTC days that all symbols have."""
+    """Up to `window` of them, between the last prices of the UTC days that they all have."""
     found: Returns = market.derived(
         ("past returns", symbols, window, fewest), lambda: _returns(market, symbols, window, fewest)
     )
@@ -44,7 +44,7 @@ def _returns(market: "Market", symbols: tuple[str, ...], window: int, fewest: in
     names, when = " and ".join(symbols), format_instant(market.now)
     if len(days) <= fewest:
         raise MissingDataError(
-            f"an estimate for {names} needs {fewest} daily returns, and {max(len(days) - 1, 0)} are "
+            f"an estimate for {names} needs {fewest} daily returns, and {len(days[1:])} are "
             f"known at {when}: raise warm_up or history_bars under [run], or start later"
         )
     prices = np.array([[each[day] for each in closes] for day in days.tolist()])

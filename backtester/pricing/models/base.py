@@ -36,7 +36,7 @@ def unit_table(process: Process, sign: Array, ratio: Array, time: Array) -> Arra
 
 
 def unit_black(
-    sign: Array, ratio: Array, time: Array, volatility: ArrayLike, forward: ArrayLike = 1.0
+    sign: Array, ratio: Array, time: Array, volatility: Numbers, forward: Numbers = 1.0
 ) -> Array:
     """Black's table of greeks in the units of `unit_table`."""
     zeros = np.zeros(len(ratio))

@@ -171,7 +171,7 @@ class _Search:
             value = self._values(parameters[None])[0]
         except InputError:  # A trial too wild to value: the search takes a shorter step.
             return np.full(len(self._ratio), np.inf)
-        return (self._volatility(value) - self._quoted) * self._weight
+        return np.asarray((self._volatility(value) - self._quoted) * self._weight)
 
     def _slopes(self, parameters: Array) -> Array:
         steps = np.where(parameters + _BUMP > self._high, -_BUMP, _BUMP)

@@ -35,7 +35,7 @@ def dupire_process(
     @cache
     def section(years: float) -> tuple[Array, Array]:
         def total(distance: Array, time: float) -> Array:
-            return np.asarray(implied(np.exp(distance), time), dtype=float) ** 2 * time
+            return np.asarray(np.square(implied(np.exp(distance), time)) * time, dtype=float)
 
         deviation = math.sqrt(total(np.zeros(1), years)[0])
         if not deviation > 0:

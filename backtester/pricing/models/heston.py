@@ -77,7 +77,7 @@ def _integrals(
     spacing = math.pi / (float(np.abs(distance).max()) + 12 * deviation)
     while reach / spacing < _MOST_NODES:
         side = 2 * (math.isqrt(int(reach / spacing)) // 2 + 1)
-        terms = integrands(spacing * np.arange(side * side))
+        terms = integrands(np.arange(side * side, dtype=np.float64) * spacing)
         terms[:, 0] /= 2
         # The last row is the first at twice the spacing, whose error is about the root of its own.
         terms = np.vstack([terms, terms[0] * np.tile([2, 0], side * side // 2)])
