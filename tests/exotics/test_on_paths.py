@@ -60,17 +60,20 @@ def path_at(step, contract, first, fixing_steps, simulated):
     return path
 
 
-SLOW = ("dated lookback", "dated floating", "capped variance", "volatility swap")
+SLOW = ("dated lookback", "dated floating", "dated barrier", "capped variance", "volatility swap")
 
 
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in CONTRACTS]
 )
 def test_delta_hedging_errors_have_no_mean_and_shrink_with_frequency(name, simulated):
+    # A lookback on dates integrates over every barrier for each path.
+    paths = 96 if name in SLOW[:2] else PATHS
+    simulated = simulated[:, :paths]
     desk = Desk(CONTRACTS[name], 100, RATE, YIELD, VOLATILITY)
     claim, outlook, first = desk.parts()
     fixing_steps = np.round(outlook.fixing_years * STEPS).astype(int)
-    paid, alive, deltas = np.zeros((PATHS, 1)), np.ones((PATHS, 1), bool), []
+    paid, alive, deltas = np.zeros((paths, 1)), np.ones((paths, 1), bool), []
     for step in range(STEPS + 1):
         path = path_at(step, desk.contract, first, fixing_steps, simulated)
         ending = alive & (claim.ended(path) | (step == STEPS))
@@ -97,7 +100,7 @@ def test_delta_hedging_errors_have_no_mean_and_shrink_with_frequency(name, simul
     for interval in (STEPS, 8, 1):
         hedge = held * np.repeat(delta[:, ::interval], interval, axis=1)
         errors = desk.value + (hedge * gains).sum(axis=1) - paid[:, 0]
-        assert abs(errors.mean()) < 3.5 * errors.std() / PATHS**0.5
+        assert abs(errors.mean()) < 3.5 * errors.std() / paths**0.5
         spreads.append(errors.std())
     # A hedge that is reset only on a variance swap's own fixings has nothing to do.
     assert spreads[2] < 0.95 * spreads[1] < spreads[0]
