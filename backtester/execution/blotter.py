@@ -1,6 +1,7 @@
 """The orders that are working."""
 
 from backtester.dates import to_datetime
+from backtester.errors import InputError
 from backtester.events import Adjustment, OrderClosed
 from backtester.execution.orders import Order
 from backtester.instruments import Contract
@@ -44,6 +45,8 @@ class Blotter:
         return quantity
 
     def cancel(self, number: int, reason: str = "by the strategy") -> bool:
+        if not (isinstance(number, int) and 1 <= number <= self.orders_placed):
+            raise InputError(f"there has been no order number {number!r}")
         legs = [order for order in self.working.values() if number in (order.number, order.package)]
         if legs and legs[0].all_or_none:
             legs = [order for order in self.working.values() if order.package == legs[0].package]

@@ -190,7 +190,7 @@ def constant_maturity(market: Market, chain: str, days: float, count: int) -> Ar
 
 
 def check_window(count: int, history_bars: int) -> None:
-    if not 1 <= count <= history_bars:
-        raise InputError(
-            f"asked for {count} bars, but 1 to {history_bars} are kept: raise history_bars"
-        )
+    if not isinstance(count, int | np.integer) or count < 1:
+        raise InputError(f"a count of bars is a whole number above zero, not {count!r}")
+    if count > history_bars:
+        raise InputError(f"asked for {count} bars, but {history_bars} are kept: raise history_bars")
