@@ -1,5 +1,6 @@
 """Workers on a Dask cluster, which get every file that they need from this client."""
 
+import queue
 import time
 import uuid
 from collections.abc import Iterable, Iterator
@@ -31,6 +32,7 @@ class ClusterWorkers:
         self._dask, self._address, self._sweep = distributed, address, uuid.uuid4().hex
         self._threads, self._counted = 0, -float("inf")
         self._running: dict[Any, tuple[Any, Task, int]] = {}
+        self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
             self._client = distributed.Client(
                 address, timeout=_CONNECT_SECONDS, set_as_default=False
@@ -45,7 +47,7 @@ class ClusterWorkers:
                 running[self._submit(task)] = label, task, 0
             if not running:
                 return
-            for future in self._ended(list(running)):
+            for future in self._ended():
                 label, task, deliveries = running.pop(future)
                 worker, outcome = self._answer(future)
                 if outcome is not None:
@@ -53,7 +55,8 @@ class ClusterWorkers:
                 elif deliveries == _MOST_DELIVERIES:
                     yield label, Outcome(error="its files could not be sent to any worker")
                 else:
-                    self._deliver(worker, task)
+                    if worker:
+                        self._deliver(worker, task)
                     running[self._submit(task, worker)] = label, task, deliveries + 1
 
     def close(self) -> None:
@@ -79,26 +82,36 @@ class ClusterWorkers:
         return max(self._threads, 1)
 
     def _submit(self, task: Task, worker: str | None = None) -> Any:
+        if self._client.status != "running":
+            raise self._lost()
         wish = {"workers": [worker], "allow_other_workers": True} if worker else {}
-        return self._client.submit(outpost.run_task, self._sweep, encode(task), pure=False, **wish)
+        future = self._client.submit(
+            outpost.run_task, self._sweep, encode(task), pure=False, **wish
+        )
+        future.add_done_callback(self._done.put)
+        return future
 
-    def _ended(self, futures: list[Any]) -> list[Any]:
+    def _ended(self) -> Iterator[Any]:
+        """The next future that ends, or none if it is time to look at the cluster again."""
         try:
-            self._dask.wait(futures, timeout=_RECOUNT_SECONDS, return_when="FIRST_COMPLETED")
-        except TimeoutError:
-            return []
-        except CancelledError:
-            raise self._lost() from None
-        return [future for future in futures if future.done()]
+            future = self._done.get(timeout=_RECOUNT_SECONDS)
+        except queue.Empty:
+            return
+        yield future
 
     def _answer(self, future: Any) -> tuple[str, Outcome | None]:
         try:
             worker, outcome = decode(future.result(timeout=_WAIT_FOR_WORKERS_SECONDS))
+        except TimeoutError:
+            # It ended on a worker that died before the result was fetched: it is sent out again.
+            return "", None
         except self._dask.KilledWorker:
             return "", Outcome(error="several of the cluster's workers died during this run")
         except CancelledError:
             raise self._lost() from None
         except Exception as error:
+            if self._client.status != "running":
+                raise self._lost() from None
             raise OSError(
                 f"a worker of {self._address} cannot run sweeps. Is this version of "
                 f"hedge-backtester installed there? {type(error).__name__}: {error}"

@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Mapping
 from datetime import date, datetime, time
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from backtester.errors import InputError
@@ -48,6 +49,14 @@ def decode(line: bytes) -> Any:
 
 def digest(value: Any) -> str:
     return hashlib.sha256(encode(value)).hexdigest()
+
+
+def mirrored(mirror: str, path: str) -> str:
+    """The place of a client's path under a worker's own folder. With no mirror, the path itself."""
+    if not mirror:
+        return path
+    parts = PurePath(path.replace("\\", "/")).parts
+    return str(Path(mirror, *(part for part in parts if part != ".." and not Path(part).anchor)))
 
 
 def _plain(value: Any) -> Any:

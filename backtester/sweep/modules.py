@@ -35,7 +35,7 @@ def find_code(modules: Iterable[str]) -> Code:
     """These modules or packages, and all that they import which is not installed. None is run."""
     named = set(modules)
     waiting, seen = sorted(named), {"backtester", "__main__", ""}
-    hashes, sources, folders = {}, {}, {}
+    hashes, sources, folders = {}, {}, dict[str, None]()
     while waiting:
         if (name := waiting.pop()) in seen:
             continue

@@ -11,8 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from backtester.sweep.messages import Task, decode, encode
-from backtester.sweep.paths import mirrored
+from backtester.sweep.messages import Task, decode, encode, mirrored
 from backtester.sweep.processes import ProcessPool
 
 # A client that is killed cannot say that it has gone.

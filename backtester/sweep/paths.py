@@ -1,7 +1,7 @@
-"""The paths in a run file's tables, and where their files lie on a cluster's worker."""
+"""The paths in a run file's tables."""
 
 from collections.abc import Callable
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 from backtester.runfile.loading import PATH_KEYS
@@ -33,11 +33,3 @@ def with_paths(tables: Tables, change: Callable[[str], str]) -> Tables:
 def absolute(path: Path) -> Path:
     """Without "..". A link keeps its own name, since that may name the file's symbol."""
     return path.resolve() if path.name == ".." else path.parent.resolve() / path.name
-
-
-def mirrored(mirror: str, path: str) -> str:
-    """The place of a client's path under a worker's own folder. With no mirror, the path itself."""
-    if not mirror:
-        return path
-    parts = PurePath(path.replace("\\", "/")).parts
-    return str(Path(mirror, *(part for part in parts if part != ".." and not Path(part).anchor)))

@@ -19,9 +19,9 @@ from backtester.market.catalog import Catalog
 from backtester.results.result import Result
 from backtester.runfile import RunFile
 from backtester.simulation import simulate_file
-from backtester.sweep.messages import Outcome, Task, decode, encode
+from backtester.sweep.messages import Outcome, Task, decode, encode, mirrored
 from backtester.sweep.modules import find_code
-from backtester.sweep.paths import mirrored, with_paths
+from backtester.sweep.paths import with_paths
 
 # Each may hold a temporary file as large as its data.
 _MOST_REPLAYS = 8
@@ -92,7 +92,7 @@ def _measured(result: Result) -> Outcome:
         statistics = result.table("statistics").set_index("measure")
         # These errors allow for antithetic and Sobol sampling.
         error = statistics["standard_error"]["mean_pnl"]
-        figures = {**statistics["value"], **figures, "standard_error": error}
+        figures = {**statistics["value"].to_dict(), **figures, "standard_error": error}
         figures["pnl"] = figures.pop("mean_pnl")
     else:
         span = [to_instant(result.equity["time"].iloc[row].to_pydatetime()) for row in (0, -1)]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations, islice
+from typing import Any
 
 import pandas as pd
 
@@ -101,7 +102,7 @@ def _heat_maps(shown: Sweep) -> Iterator[HeatMap]:
         )
 
 
-def _groups(column: "pd.Series[float]") -> "pd.Series[str]":
+def _groups(column: "pd.Series[float]") -> "pd.Series[Any]":
     """Each run's value as an ordered label. Numbers that are many go in bins of like size."""
     is_number = pd.api.types.is_numeric_dtype(column) and column.dtype != bool
     is_scattered = column.nunique() > max(_BINS, len(column) // 2) and column.is_unique
@@ -115,4 +116,4 @@ def _groups(column: "pd.Series[float]") -> "pd.Series[str]":
     else:
         labels = column.map(value_text)
     order = labels[column.sort_values().index] if is_number else labels
-    return labels.astype(pd.CategoricalDtype(order.unique()))
+    return labels.astype(pd.CategoricalDtype(list(order.unique())))
