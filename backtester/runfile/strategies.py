@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -16,12 +17,14 @@ def build_strategy(table: Mapping[str, Any]) -> Strategy:
     """From a `type`, which is an entry point's name or "module:Class", and that class's keywords."""
     keywords = dict(table)
     name = keywords.pop("type", None)
-    installed = {point.name: point.value for point in metadata.entry_points(group=_ENTRY_POINTS)}
-    if not isinstance(name, str):
-        raise InputError(f"type is required. {suggestion('', installed)}")
-    if ":" not in name and name not in installed:
-        raise InputError(f"unknown type {name!r}. {suggestion(name, installed)}")
-    kind = import_class(installed.get(name, name), Strategy)
+    if not (isinstance(name, str) and ":" in name):
+        installed = _installed()
+        if not isinstance(name, str):
+            raise InputError(f"type is required. {suggestion('', installed)}")
+        if name not in installed:
+            raise InputError(f"unknown type {name!r}. {suggestion(name, installed)}")
+        name = installed[name]
+    kind = import_class(name, Strategy)
     signature = inspect.signature(kind)
     if not any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values()):
         for key in keywords:
@@ -32,3 +35,9 @@ def build_strategy(table: Mapping[str, Any]) -> Strategy:
     except TypeError as error:
         raise InputError(f"{kind.__name__}: {error}") from None
     return kind(**keywords)
+
+
+@cache
+def _installed() -> dict[str, str]:
+    """Looked up once, since it reads the metadata of every installed package."""
+    return {point.name: point.value for point in metadata.entry_points(group=_ENTRY_POINTS)}
