@@ -123,6 +123,44 @@ def test_the_parts_of_a_currency_hedge_add_up_through_time():
     assert (lines["Spot"], lines["Forward points"]) == ([5, 3], [1, 2])
 
 
+def with_risk_tables():
+    result = traded(PRICES[:2], [])
+    times = result.equity[["time"]]
+    rungs = times.merge(pd.DataFrame({"price_return": [-0.1, 0.1]}), "cross")
+    tails = {"value_at_risk": [None, 7.0], "expected_shortfall": [None, 9.0]}
+    return with_tables(
+        result,
+        ladders=rungs.assign(
+            underlying="X",
+            volatility_change=0.05,
+            days=0.0,
+            pnl=[-1.0, 2, -3, 4],
+            approximation=[0, 0, -2.5, 3.5],
+        ),
+        stress=times.assign(scenario=MARKUP, pnl=[-8.0, -6.0], approximation=-5.0),
+        value_at_risk=times.assign(name="daily", confidence=0.99, horizon=1, **tails),
+        limits=times.assign(measure="delta", subject="X", value=[-30.0, 10.0], maximum=20.0),
+    )
+
+
+def test_scenarios_and_limits_are_drawn():
+    result = with_risk_tables()
+    assert drawn(result, "The ladder's worst rung at each mark") == {"X": [-1, -3]}
+    ladder = result.plot("Ladder on X, 2024-01-02").data
+    assert [(trace.x, trace.y) for trace in ladder] == [
+        ((-10, 10), (-3, 4)),
+        ((-10, 10), (-2.5, 3.5)),
+    ]
+    assert ladder[0].name == "Volatility +5 points, 0 days on"
+    assert list(drawn(result, "Stress P&L at each mark").values()) == [[-8, -6]]
+    assert drawn(result, "Value at risk: daily") == {
+        "Value at risk": [7],
+        "Expected shortfall": [9],
+    }
+    assert drawn(result, "Use of limits") == {"Delta: X": [150, 50]}
+    assert MARKUP not in render_report(result)
+
+
 def test_the_first_screen_says_what_to_distrust():
     screen = traded([100, 90, 80], [10], cash=150)._repr_html_()
     topics = re.findall(r"<strong>(.*?)\.</strong>", screen)

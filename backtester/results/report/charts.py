@@ -17,6 +17,7 @@ Figure = dict[str, Any]
 PALETTE = ("#1763a6", "#d9730d", "#1a9678", "#b0559b", "#56a9dc", "#8a6d1d", "#c23b32", "#44505e")
 BLUE, GAIN, LOSS, GREY = PALETTE[0], "#1a7f64", "#c23b32", "#8d97a3"
 MOST_POINTS = 4000
+_MARGIN = {"l": 92, "r": 14, "t": 10, "b": 40}
 _FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 _STYLES: dict[str, Figure] = {
     "line": {},
@@ -81,7 +82,7 @@ class Chart:
             "layout": {
                 "height": self.height,
                 "font": {"family": _FONT, "size": 11, "color": "#2b3440"},
-                "margin": {"l": 92, "r": 14, "t": 28 if len(traces) > 1 else 10, "b": 40},
+                "margin": dict(_MARGIN),
                 "paper_bgcolor": "white",
                 "plot_bgcolor": "white",
                 "showlegend": len(traces) > 1,
@@ -122,7 +123,12 @@ class Lines(Chart):
                     **style.get("line", {}),
                 }
             traces.append(trace)
-        return self._figure(traces, x, {}, hovermode="x unified")
+        # A lone line needs a legend only if nothing else names it.
+        is_named = (
+            len(traces) == 1 and self.lines[0].name.lower() in f"{self.title} {self.unit}".lower()
+        )
+        legend = {"showlegend": not is_named, "margin": {**_MARGIN, "t": 10 if is_named else 28}}
+        return self._figure(traces, x, {}, hovermode="x unified", **legend)
 
 
 @dataclass

@@ -23,7 +23,7 @@ def bands(analysis: Analysis) -> Iterator[Block]:
     groups = (
         analysis.result.table(_HEDGE).set_index("time").groupby(["underlying", "greek"], sort=False)
     )
-    scores = []
+    scores: list[tuple[object, ...]] = []
     for (underlying, label), rows in groups:
         title, greek = f"{wording.words(str(label))} on {underlying}", str(label).split()[0]
         unit = _unit(analysis, str(underlying), greek)

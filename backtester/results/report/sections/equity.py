@@ -17,7 +17,7 @@ def equity(analysis: Analysis) -> Iterator[Block]:
     if analysis.has("unhedged"):
         books["Unhedged"] = analysis.unhedged
     curves = [
-        Line(name, values, colour=colour)
+        Line(name if len(books) > 1 else "Equity", values, colour=colour)
         for (name, values), colour in zip(books.items(), (BLUE, GREY), strict=False)
     ]
     yield Lines("Equity", currency, curves[::-1], wide=True, height=330)
@@ -41,7 +41,7 @@ def _drawdown(analysis: Analysis, books: "dict[str, pd.Series[float]]") -> Lines
     for (name, values), colour in zip(books.items(), (LOSS, GREY), strict=False):
         fall = metrics.drawdown(pd.DatetimeIndex(values.index), values.to_numpy(), cash)
         depth = pd.Series(100 * fall.fraction if in_percent else fall.money, values.index)
-        lines.append(Line(name, depth, "area", colour))
+        lines.append(Line(name if len(books) > 1 else "Drawdown", depth, "area", colour))
     unit = f"{'%' if in_percent else analysis.currency} from the peak"
     return Lines("Drawdown", unit, lines[::-1], wide=True, height=210)
 

@@ -20,4 +20,9 @@ def margin(analysis: Analysis) -> Iterator[Block]:
     yield Lines("Margin and equity", currency, lines, note=note)
     room = table["equity"] - table["maintenance"]
     note = f"The least was {wording.money(room.min())} {currency}, on {room.idxmin():%Y-%m-%d}."
-    yield Lines("Equity above maintenance", currency, [Line("Room", room, "area")], note=note)
+    yield Lines(
+        "Equity above maintenance",
+        currency,
+        [Line("Equity above maintenance", room, "area")],
+        note=note,
+    )

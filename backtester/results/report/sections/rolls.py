@@ -15,7 +15,7 @@ def rolls(analysis: Analysis) -> Iterator[Block]:
     yield Lines(
         "Yield of each roll",
         currency,
-        [Line("Roll yield", each, "bars")],
+        [Line("Yield", each, "bars")],
         note="The closed contract's price less the opened one's, times the position, before costs.",
         wide=True,
     )
