@@ -63,7 +63,10 @@ class Opening:
             for word, moment in (("from", settings.start), ("to", settings.end))
             if moment
         )
-        seen = ", ".join(sorted(self._market.bars)[:10])
+        bars = self._market.bars
+        seen = ", ".join(
+            f"{symbol} to {bars[symbol][-1].time:%Y-%m-%d}" for symbol in sorted(bars)[:10]
+        )
         return InputError(
             f"there is no data for {names}{period}" + (f". The data has {seen}." if seen else "")
         )

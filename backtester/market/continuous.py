@@ -124,9 +124,24 @@ class ContinuousFutures:
                 )
             return
         chosen = held_bar
-        if next_bar and (day >= self._roll_day(held) or self.rule.overtaken(held_bar, next_bar)):
+        if nearer := self._nearer(held, day, bars):
+            chosen, self.symbol = nearer, nearer.symbol
+        elif next_bar and (day >= self._roll_day(held) or self.rule.overtaken(held_bar, next_bar)):
             chosen, self.symbol = next_bar, next_bar.symbol
         self.points.append((chosen.price or 0.0, held_bar.price or 0.0, instant))
+
+    def _nearer(self, held: Future, day: date, bars: Mapping[str, Bar]) -> Bar | None:
+        """Far months can list first, so the contract to follow may turn up in front of this one."""
+        for symbol, bar in bars.items():
+            if symbol == held.symbol:
+                break
+            # One that was left for a busier contract is not gone back to.
+            is_new = self._market.bars[symbol][0] is bar and not self.rule.overtaken(
+                bar, bars[held.symbol]
+            )
+            if day < self._roll_day(self._future(symbol)) and (self.rule.by is None or is_new):
+                return bar
+        return None
 
     def _first_choice(self, day: date, bars: Mapping[str, Bar]) -> str | None:
         open_to_us = [symbol for symbol in bars if day < self._roll_day(self._future(symbol))]

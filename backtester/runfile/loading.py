@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import sys
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -48,10 +49,13 @@ class RunFile:
             text = decode_text(path.read_bytes(), str(path))
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
         try:
-            return cls(path, tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
+            return cls(path, tomllib.loads(text))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"{path}: not valid TOML: {error}") from None
+            raise InputError(
+                f"{path}: not valid TOML: {error}{_line_at_fault(text, error)}"
+            ) from None
 
     def __post_init__(self) -> None:
         with self.blame():
@@ -126,6 +130,15 @@ class RunFile:
             else value
             for key, value in table.items()
         }
+
+
+def _line_at_fault(text: str, error: Exception) -> str:
+    found = re.search(r"at line (\d+)", str(error))
+    if found is None:
+        return ""
+    line = text.split("\n")[int(found[1]) - 1][:200]
+    hint = " Write a path with / or in single quotes." if "\\" in line else ""
+    return f". The line is {line!r}.{hint}"
 
 
 def run_file(

@@ -73,6 +73,7 @@ def test_a_strategy_beside_the_run_file(tmp_path):
         ("XYZ = 2", "XZY = 2", "positions: 'XZY' is not in the data.*Did you mean 'XYZ'"),
         ("XYZ = 2", "XYZ = 2.5", "not a multiple of its lot"),
         ("XYZ = 2", "XYZ = = 2", "line 13"),
+        ("prices.csv", "C:\\Users\\p.csv", "Write a path with /"),
         ("cash = 100", "start = 2030-01-01", "there is no data for XYZ from 2030-01-01"),
         ("cash = 100", "start = 2024-02-01\nend = 2024-01-01", "is after end"),
         (

@@ -153,3 +153,16 @@ def test_a_contract_that_lists_later_is_unknown_until_then():
     assert series_by_day(lambda c: len(c.futures("ES")), data) == [1, 1, 2]
     with pytest.raises(InputError, match="unknown symbol"):
         play({0: lambda c: c.order(FAR, 1)}, data, instruments=CHAIN)
+
+
+@pytest.mark.parametrize("rule", [{}, {"by": "volume"}])
+def test_the_front_month_is_held_even_if_a_far_one_was_listed_first(rule):
+    data = chain([None, 1, 1], [2, 2, 2], {"volume": 9}, {"volume": 1})
+    result = play(
+        FuturesRoll("ES", quantity=1, **rule),
+        data,
+        instruments=CHAIN,
+        execution=CLOSE,
+        start=day(1),
+    )
+    assert trades(result, "symbol") == [(NEAR,)]
