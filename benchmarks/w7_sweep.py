@@ -12,10 +12,12 @@ cash = 100_000
 
 [[data]]
 path = "prices.csv"
+calendar = "XNYS"
 
 [[instrument]]
 type = "equity"
 symbol = "XYZ"
+calendar = "XNYS"
 
 [market]
 rate = { USD = 0.02 }
