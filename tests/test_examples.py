@@ -42,10 +42,6 @@ def commands(name):
 
 
 def run_example(name):
-    if "paper" in (tables := tables_of(name)) and not all(
-        "path" in source for source in tables.get("data", [{}])
-    ):
-        pytest.skip("this paper run takes its prices from the network")
     for command in commands(name):
         outcome = CliRunner().invoke(app, command, catch_exceptions=False)
         assert outcome.exit_code == 0, outcome.output

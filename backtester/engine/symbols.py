@@ -4,12 +4,17 @@ from collections.abc import Collection, Iterator
 
 from backtester.engine.settings import Settings
 from backtester.errors import InputError, suggestion
+from backtester.instruments.rates import Cap, Swaption
 from backtester.market.market import Market
 
 
 def check_symbols(settings: Settings, market: Market, in_data: Collection[str]) -> None:
     catalog = market.catalog
     known = {*in_data, *catalog.contracts, *catalog.futures, *catalog.options}
+    # A rate option takes its volatility from its index's name, which need not be a series.
+    known |= {
+        each.index.name for each in catalog.contracts.values() if isinstance(each, Cap | Swaption)
+    }
     for place, symbol in _named(settings):
         # A chain's futures are only known once their data is read.
         if (

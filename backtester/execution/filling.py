@@ -190,5 +190,5 @@ class Filler:
     def _value_traded(self, deal: Deal) -> float:
         contract = deal.order.contract
         notional = contract.notional_symbol
-        price = self._market.price(notional) if notional else deal.price
+        price = self._market.price(notional) if notional else contract.stated_notional or deal.price
         return abs(deal.quantity * price * contract.multiplier)

@@ -43,7 +43,8 @@ def offer_for(order: Order, book: Book) -> Offer | None:
     if contract.chain_symbol != contract.symbol or not _has_model_price(order, book):
         return None
     price = float(book.value_one(contract).price[0])
-    notional = market.price(contract.notional_symbol) if contract.notional_symbol else None
+    symbol = contract.notional_symbol
+    notional = market.price(symbol) if symbol else contract.stated_notional
     return Offer(price, price, price, price, source="model", notional=notional)
 
 

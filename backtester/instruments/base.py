@@ -93,6 +93,11 @@ class Contract(Instrument):
         return None
 
     @property
+    def stated_notional(self) -> float | None:
+        """For a contract worth about nothing: the amount in its terms on which costs are reckoned."""
+        return None
+
+    @property
     def brought_in(self) -> bool:
         """Whether an opening position is part of the starting equity, instead of being bought."""
         return False

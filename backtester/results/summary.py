@@ -55,6 +55,20 @@ MEASURES = {
     "worst_pnl": Measure("Worst P&L", show=wording.number),
     "median_pnl": Measure("Median P&L", show=wording.number),
     "best_pnl": Measure("Best P&L", show=wording.number),
+    "skew": Measure("Skew", "", wording.number),
+    "excess_kurtosis": Measure("Excess kurtosis", "", wording.number),
+    **{
+        f"quantile_{level}": Measure(f"{level}% quantile", show=wording.number)
+        for level in (1, 5, 95, 99)
+    },
+    **{
+        f"expected_shortfall_{level}": Measure(
+            f"Mean loss in the worst {level}%", show=wording.number
+        )
+        for level in (5, 1)
+    },
+    "mean_cost": Measure("Mean trading cost", show=wording.number),
+    "mean_trades": Measure("Trades a path", "", wording.number),
 }
 
 
@@ -70,7 +84,7 @@ def summarise(analysis: Analysis, risk_free_rate: float = 0.0) -> "pd.Series[flo
     """The measures that suit the result's kind, by name."""
     measures: dict[str, float] = {}
     if analysis.kind == "simulation" and analysis.has("paths"):
-        measures = _simulation(analysis.result.table("paths")["pnl"])
+        measures = _simulation(analysis)
     elif analysis.kind == "sweep" and analysis.has("sweep"):
         pnl = analysis.result.table("sweep")["pnl"].astype(float)
         measures = {"runs": len(pnl), **_range(pnl)}
@@ -142,14 +156,15 @@ def hedging(analysis: Analysis) -> dict[str, float]:
     }
 
 
-def _simulation(pnl: "pd.Series[float]") -> dict[str, float]:
-    return {
-        "paths": len(pnl),
-        "mean_pnl": pnl.mean(),
-        "standard_error": pnl.std() / math.sqrt(len(pnl)),
-        "pnl_deviation": pnl.std(),
-        **_range(pnl),
-    }
+def _simulation(analysis: Analysis) -> dict[str, float]:
+    """The simulator's own errors, which allow for antithetic and Sobol paths."""
+    pnl = analysis.result.table("paths")["pnl"]
+    measures = {"paths": len(pnl), "mean_pnl": pnl.mean()}
+    if analysis.has("statistics"):
+        table = analysis.result.table("statistics").set_index("measure")
+        measures["standard_error"] = table["standard_error"]["mean_pnl"]
+        measures.update({str(name): value for name, value in table["value"].items()})
+    return measures | _range(pnl)
 
 
 def _range(pnl: "pd.Series[float]") -> dict[str, float]:

@@ -185,10 +185,10 @@ def test_a_missing_price_matters_only_where_there_is_delta():
 
 
 def test_other_kinds_of_result_have_their_own_summary():
-    paths = of_tables(
-        {"paths": pd.DataFrame({"path": range(4), "pnl": [1.0, 3, 5, 7]})}, "simulation"
-    )
-    assert paths.summary()[["mean_pnl", "standard_error"]].tolist() == approx([4, (5 / 3) ** 0.5])
+    statistics = pd.DataFrame({"measure": ["mean_pnl"], "value": [4.0], "standard_error": [0.25]})
+    pnl = pd.DataFrame({"path": range(4), "pnl": [1.0, 3, 5, 7]})
+    paths = of_tables({"paths": pnl, "statistics": statistics}, "simulation")
+    assert paths.summary()[["mean_pnl", "standard_error", "worst_pnl"]].tolist() == [4, 0.25, 1]
     sweep = of_tables({"sweep": pd.DataFrame({"days": [1, 2, 3], "pnl": [4, None, -2]})}, "sweep")
     assert sweep.summary()[["runs", "worst_pnl", "best_pnl"]].tolist() == [3, -2, 4]
     with pytest.raises(InputError, match="no single P&L"):
