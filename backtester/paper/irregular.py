@@ -72,6 +72,8 @@ class Latecomers:
         self._note_revisions(arrivals.revised)
         self._market.forget_derived()
         self._report()
+        # Heard now, these notices could be answered with a trade at the last cycle's prices.
+        engine.dispatcher.inbox.clear()
 
     def before(self, new: list[Observations]) -> list[Observations]:
         """The new instants, led by one for the late actions."""

@@ -31,7 +31,7 @@ class Pacer:
         current = self._current([step for step in steps if has_prices(step)])
         last_current, missed = max(current, default=-NEVER), []
         waiting: list[Observations] = []
-        if self._paused:
+        if self._paused or engine.dispatcher.held is not None:
             self._hush(halted=True)
         engine.opening.postponed = True
         for step in steps:

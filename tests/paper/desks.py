@@ -38,8 +38,8 @@ def own(kind):
 
 def rows(prices, symbol="XYZ", first=0):
     return "".join(
-        f"{day(number).isoformat()},{symbol},{price}\n"
-        for number, price in enumerate(prices, first)
+        f"{day(first + number).isoformat()},{symbol},{price}\n"
+        for number, price in enumerate(prices)
     )
 
 
@@ -87,16 +87,10 @@ class Desk:
         check_same(self.result(), run_file(self.file))
 
 
-def check_same(paper, backtest, until=None):
-    names = backtest.manifest["tables"].keys() - {"attribution", "notices"}
-    for name in sorted(names):
-        expected = backtest.table(name)
-        if until is not None and name not in paper.manifest["tables"]:
-            assert not (expected.time < until).any()
-            continue
-        tables = [paper.table(name), expected]
-        if until is not None:
-            tables = [each[each.time < until] for each in tables]
+def check_same(paper, backtest):
+    """A restart takes greeks afresh, which moves P&L between sources, and adds notices."""
+    for name in sorted(backtest.manifest["tables"].keys() - {"attribution", "notices"}):
+        tables = paper.table(name), backtest.table(name)
         pd.testing.assert_frame_equal(*tables, check_exact=True, obj=name)
 
 

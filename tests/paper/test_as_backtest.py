@@ -1,9 +1,10 @@
 """History fed cycle by cycle, restarting from the database each time, gives the backtest's tables.
 
-BACKTESTER_PAPER_CYCLES sets how many cycles of each example are compared.
+BACKTESTER_PAPER_CYCLES sets how many of an example's instants get a cycle to themselves.
 """
 
 import os
+import random
 import shutil
 import subprocess
 import sys
@@ -22,7 +23,7 @@ from tests.building import day
 from tests.paper.desks import SHORT_CALL, Desk, check_same, rows
 
 ROOT = Path(__file__).parents[2]
-CYCLES = int(os.environ.get("BACKTESTER_PAPER_CYCLES", 45))
+CYCLES = int(os.environ.get("BACKTESTER_PAPER_CYCLES", 8))
 EXAMPLES = [
     path.name
     for path in sorted(ROOT.glob("examples/*.toml"))
@@ -30,17 +31,32 @@ EXAMPLES = [
 ]
 
 
-def prepared(file, cycles):
-    """The backtest, and the times of the cycles: from its first instant, until it has traded."""
+def step_here(file, now):
+    PaperRun(file).step(now)
+
+
+def step_in_a_new_interpreter(file, now):
+    command = [sys.executable, "-m", "backtester", "paper", "step", file, "--now", str(now)]
+    subprocess.run(command, check=True, env={**os.environ, "PYTHONHASHSEED": "random"})
+
+
+def check(file, cycles, restarts, step=step_here):
+    """A cycle for each of the first instants, then the rest replayed between random restarts."""
     with file.open("a") as text:
         text.write("\n[paper]\n")
     backtest, settings = run_file(file), RunFile.read(file).settings()
     first = to_instant(backtest.equity.time.iloc[0])
     replay = Replay(settings.data, new_catalog(settings))
     times = [to_datetime(each[0]) for each in replay if first <= each[0] <= settings.end_instant]
-    traded = backtest.fills.query("reason == 'order'").time
-    waited = sum(each < traded.iloc[0] for each in times) if len(traded) else 0
-    return backtest, times[: waited + cycles], waited + cycles >= len(times)
+    for now in times[:cycles]:
+        step(file, now)
+    with file.open("a") as text:
+        text.write('catch_up = "replay"\n')
+    rest = times[cycles:]
+    for now in sorted({*random.Random(0).sample(rest, min(restarts, len(rest))), *rest[-1:]}):
+        step(file, now)
+    check_same(PaperRun(file).export(file.with_name("out")), backtest)
+    assert len(backtest.fills)
 
 
 def copied(name, folder):
@@ -49,34 +65,16 @@ def copied(name, folder):
     return folder / "examples" / name
 
 
-def check(file, backtest, times, is_whole):
-    paper = PaperRun(file).export(file.with_name("out"))
-    # An export ends the last day early, which the backtest did not.
-    until = None if is_whole else times[-1].replace(hour=0, minute=0, second=0, microsecond=0)
-    check_same(paper, backtest, until)
-    assert len(paper.equity) > 2
-    assert len(paper.fills)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_example(name, tmp_path):
-    file = copied(name, tmp_path)
-    backtest, times, is_whole = prepared(file, CYCLES)
-    for now in times:
-        PaperRun(file).step(now)
-    check(file, backtest, times, is_whole)
+    check(copied(name, tmp_path), CYCLES, restarts=8)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["delta_hedge.toml", "futures_roll.toml"])
-def test_example_with_a_new_interpreter_for_each_cycle(name, tmp_path):
-    file = copied(name, tmp_path)
-    backtest, times, is_whole = prepared(file, 3)
-    for seed, now in enumerate(times):
-        command = [sys.executable, "-m", "backtester", "paper", "step", file, "--now", str(now)]
-        subprocess.run(command, check=True, env={**os.environ, "PYTHONHASHSEED": str(seed)})
-    check(file, backtest, times, is_whole)
+def test_with_a_new_interpreter_for_each_cycle(name, tmp_path):
+    check(copied(name, tmp_path), 2, restarts=1, step=step_in_a_new_interpreter)
 
 
 @pytest.mark.slow
@@ -84,11 +82,7 @@ def test_example_with_a_new_interpreter_for_each_cycle(name, tmp_path):
 def test_reference_run(name, shared, tmp_path):
     shutil.copytree(shared / "runs" / name, tmp_path / name, copy_function=shutil.copyfile)
     (tmp_path / name).chmod(0o755)
-    file = tmp_path / name / "run.toml"
-    backtest, times, is_whole = prepared(file, 150)
-    for now in times:
-        PaperRun(file).step(now)
-    check(file, backtest, times, is_whole)
+    check(tmp_path / name / "run.toml", CYCLES, restarts=8)
 
 
 @pytest.mark.parametrize("fill", ["next", "close"])

@@ -107,7 +107,7 @@ def test_a_long_retry_after_is_honoured_across_processes(as_date, server, tmp_pa
         ({"time": [TIME], "close": [100.5], "symbol": "XYZ"}, ""),
         (
             {"data": [{"t": int(day(0).timestamp()), "quote": {"p": "100.5"}}]},
-            'rows = "data.0"\ndata.symbol = "XYZ"\ndata.columns = { time = "t", close = "quote.p" }',
+            'rows = "data.0"\ndata.symbol = "XYZ"\ndata.columns = {time = "t", close = "quote.p"}',
         ),
     ],
 )
@@ -174,7 +174,7 @@ def test_yahoo_gives_prices_as_they_traded(tmp_path, monkeypatch):
         dict.fromkeys(["Open", "High", "Low", "Close", "Volume"], 100.0), days[:1]
     )
     after = pd.DataFrame(dict.fromkeys(before, (50.0, 51.0, 52.0)), days)
-    after = after.assign(**{"Stock Splits": [0, 0, 2.0], "Dividends": [0, 0.5, 0]})
+    after = after.assign(**{"Stock Splits": [0, 0, 2.0], "Dividends": [0, 0.5, 0]}, Volume=200.0)
     replies = [before[:0], before, after]
     ticker = SimpleNamespace(
         history=lambda **_: replies.pop(0), history_metadata={"currency": "USD"}

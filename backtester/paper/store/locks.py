@@ -59,7 +59,10 @@ class WriterLock:
         holder = self._database.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
         try:
             holder.exec_driver_sql(f"SET lock_timeout = {_WAIT_SECONDS * 1000:.0f}")
-            key = sa.literal(int.from_bytes(self._key, signed=True), sa.BigInteger)
+            # The server's locks span its schemas, and each schema has runs of its own.
+            schema = str(holder.scalar(sa.select(sa.func.current_schema())))
+            digest = hashlib.sha256(self._key + schema.encode()).digest()[:8]
+            key = sa.literal(int.from_bytes(digest, signed=True), sa.BigInteger)
             holder.execute(sa.select(sa.func.pg_advisory_lock(key)))
         except DBAPIError as error:
             holder.invalidate()
