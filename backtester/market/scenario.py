@@ -20,8 +20,8 @@ class Scenario:
     """Changes are keyed by symbol, or by the name under which a symbol's risk nets.
 
     `price_returns` are relative (0.1 is up 10%); volatility and rate changes are added, and each
-    strike keeps its own volatility when the price moves. `volatility_models` replace both the
-    market's volatilities and the options' quotes.
+    strike keeps its own volatility when the price moves. A cross that is not named moves with its
+    legs. `volatility_models` replace both the market's volatilities and the options' quotes.
     """
 
     observed: Market
@@ -40,7 +40,11 @@ class Scenario:
         return self.observed.contract(symbol)
 
     def price(self, symbol: str) -> float:
-        return self.observed.price(symbol) * (1 + self._change(self.price_returns, symbol))
+        price, returns = self.observed.price(symbol), self.price_returns
+        if symbol not in returns:
+            for leg, inverted in self.observed.crosses.get(symbol, ()):
+                price *= (1 + returns.get(leg, 0.0)) ** (-1 if inverted else 1)
+        return price * (1 + self._change(returns, symbol))
 
     def history(self, symbol: str, since: Instant) -> list[tuple[Instant, float]]:
         return self.observed.history(symbol, since)

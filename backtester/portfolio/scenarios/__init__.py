@@ -1,0 +1,1 @@
+"""Revaluing the book under scenarios, and mapping its risk."""
