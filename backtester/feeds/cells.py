@@ -16,6 +16,7 @@ from backtester.errors import InputError
 from backtester.feeds.records import Input, Labels, Times
 from backtester.feeds.source import DateOrder, Source
 from backtester.feeds.tables.days import needs_order, possible_orders, read_day
+from backtester.feeds.tables.hints import refuse_named_zone, refuse_other_units
 from backtester.feeds.tables.numbers import decimal_marks, read_numbers
 from backtester.feeds.tables.sheet import Column, Sheet, shown
 from backtester.feeds.tables.times import ABSENT, Stamps, distinct_days, read_clocks, read_stamps
@@ -56,9 +57,10 @@ class Cells:
         read = read_numbers(
             self._column(column), self.source.decimal, lambda row: self._decimal_mark(row, column)
         )
-        self.refuse(
-            read.unreadable, column, "is not a number", "If it is a gap, add it to `missing`."
-        )
+        fix = "Correct it in the file or with `replace`, or if it is a gap, add it to `missing`."
+        self.refuse(read.unreadable, column, "is not a number", fix)
+        if read.percent is not None:  # Only cells with more than digits in them get this far.
+            refuse_other_units(self.sheet, column, self._column(column), self.source)
         self.refuse(np.isinf(read.values), column, "is infinite")
         if read.percent is not None and read.percent.any():
             self.percent_signs[column] = read.percent
@@ -99,7 +101,7 @@ class Cells:
                 f"{self.sheet.column_name(column)} is all local midnights, read as times. If the "
                 "rows are whole days, head it Date, or each is seen before its day has begun",
             )
-        return self._in_utc(stamps, column)
+        return self._in_utc(stamps, column, clock_column)
 
     def learn_order(self, column: int, first_day: int) -> None:
         """Settle day and month order from the first cell, known to be within a day of this one."""
@@ -221,11 +223,13 @@ class Cells:
         wall = np.where(dated & (clocks != ABSENT), midnights + clocks, ABSENT)
         return Stamps(wall, stamps.offset, dated)
 
-    def _in_utc(self, stamps: Stamps, column: int) -> Times:
+    def _in_utc(self, stamps: Stamps, column: int, clock_column: int | None = None) -> Times:
         values, zoneless = stamps.wall, stamps.timed & (stamps.wall != ABSENT)
         if stamps.offset is not None:
             zoned = zoneless & (stamps.offset != ABSENT)
             values, zoneless = np.where(zoned, values - stamps.offset, values), zoneless & ~zoned
+        if self.source.time_zone is None and zoneless.any():
+            refuse_named_zone(self.sheet, [at for at in (column, clock_column) if at is not None])
         if self.source.time_zone not in (None, "UTC") and zoneless.any():
             values = values.copy()
             values[zoneless] = to_utc(values[zoneless], str(self.source.time_zone))

@@ -10,6 +10,7 @@ import numpy as np
 
 from backtester.errors import InputError, suggestion
 from backtester.feeds.cells import Cells, DateOrders, OpenDateOrderError
+from backtester.feeds.doubts import remark_on_currencies
 from backtester.feeds.expiries import Expiries
 from backtester.feeds.fields import BAR_FIELDS
 from backtester.feeds.files import find_files, read_files
@@ -82,6 +83,7 @@ class Reader:
         finished = []
         for records, rows in zip(parts, filled, strict=True):
             if len(records := self._chosen(records[rows & kept], origin)):
+                remark_on_currencies(records, self._catalog, origin)
                 records = self._expiries.join(in_whole_units(records, origin), origin)
             if len(records):
                 finished.append(

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Calendar, to_datetime
 from backtester.errors import InputError
 from backtester.feeds.blocks import Block, take
+from backtester.feeds.doubts import remark_on_early_stamps
 from backtester.feeds.fields import BAR_FIELDS, CHAIN_FIELDS
 from backtester.feeds.records import Labels, Records, Times
 from backtester.feeds.roster import Roster
@@ -66,9 +67,15 @@ class Stamper:
         if "expiry" in records.times or "contract_month" in records.labels:
             names, ends = self._contracts(records)
             products = {names.at(row): symbols.at(row) for row in distinct_rows(names.codes)[0]}
-        instants = _instants(
-            records, names, lambda name: self.calendar(records, name, products.get(name, name))
-        )
+        calendars = {
+            name: self.calendar(records, name, products.get(name, name)) for name in names.used()
+        }
+        instants = _instants(records, names, calendars.__getitem__)
+        if "known" not in records.times and (timed := ~records.times["time"].bare).any():
+            for calendar in dict.fromkeys(calendars.values()):
+                rows = timed & names.lookup(lambda name: calendars.get(name) is calendar, bool)  # noqa: B023
+                has_open = "open" in records.numbers
+                remark_on_early_stamps(instants[rows], calendar, has_open, self._input)
         self._note_series(records, names)
         return self._current(records, self._block(records, instants, names, BAR_FIELDS), ends)
 

@@ -53,7 +53,7 @@ def test_the_same_data_in_every_form_gives_identical_fills(folder):
         pd.testing.assert_frame_equal(fills(folder.write(content)), clean, check_exact=True)
 
 
-def test_shares_quoted_in_cents_are_worth_whole_rand_also_when_reloaded(folder):
+def test_pitfall_07_shares_quoted_in_cents_are_worth_whole_rand_also_when_reloaded(folder):
     source = Source(folder.write("Date,Close\n2024-01-02,11750\n2024-01-03,11750\n"), unit="ZAc")
     settings = {"instruments": [Equity("XYZ")], "currency": "ZAR", "positions": {"XYZ": 100}}
     run(Strategy(), data=[source], out=folder.path / "out", **settings)
@@ -61,13 +61,13 @@ def test_shares_quoted_in_cents_are_worth_whole_rand_also_when_reloaded(folder):
 
 
 @pytest.mark.parametrize("last", ["", 0.05])
-def test_an_option_with_no_bid_cannot_be_sold_at_the_ask(folder, last):
+def test_pitfall_12_an_option_with_no_bid_cannot_be_sold_at_the_ask(folder, last):
     settings = chain(folder, 0, 0.05, spot=80, last=last)
     assert run(OrderOnce(CALL, -1), **settings).fills.empty
     assert run(OrderOnce(CALL, 1), **settings).fills["price"].tolist() == [0.05]
 
 
-def test_an_empty_quote_is_missing_data_not_a_value_of_zero(folder):
+def test_pitfall_12_an_empty_quote_is_missing_data_not_a_value_of_zero(folder):
     result = run(Strategy(), positions={CALL: 1}, **chain(folder, 0, 0, spot=150, last=0))
     assert result.positions["price"].tolist() == pytest.approx([50, 50], abs=0.001)
     assert "zero_quote" in set(result.notices["kind"])
@@ -77,7 +77,7 @@ def test_an_empty_quote_is_missing_data_not_a_value_of_zero(folder):
 @pytest.mark.parametrize(
     ("bid", "ask", "kind"), [(2.1, 2, "crossed_quote"), (0.05, 10, "wide_quote")]
 )
-def test_a_false_quote_gives_no_fill_and_no_mark(folder, bid, ask, kind, last):
+def test_pitfall_13_a_false_quote_gives_no_fill_and_no_mark(folder, bid, ask, kind, last):
     settings = chain(folder, bid, ask, last=last)
     for quantity in (1, -1):
         assert run(OrderOnce(CALL, quantity), execution=AT_ONCE, **settings).fills.empty
@@ -87,7 +87,7 @@ def test_a_false_quote_gives_no_fill_and_no_mark(folder, bid, ask, kind, last):
     assert held.positions["price"].iloc[0] == pytest.approx(2.801, abs=0.001)
 
 
-def test_a_spike_is_not_hedged_but_a_real_fall_is(folder):
+def test_pitfall_36_a_spike_is_not_hedged_but_a_real_fall_is(folder):
     path = folder.write("Date,Close\n2024-01-02,492\n2024-01-03,48754.21\n2024-01-04,393.6\n")
     put = Option("PUT", underlying="XYZ", right="put", strike=492, expiry=date(2024, 6, 21))
     result = run(

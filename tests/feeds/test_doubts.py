@@ -1,0 +1,80 @@
+"""Files that read without a fault, yet would give a wrong time, scale or currency."""
+
+import pandas as pd
+import pytest
+
+from backtester import Equity
+from tests.feeds.replaying import at, play
+
+LISTED = [Equity("XYZ", calendar="XNYS")]
+
+
+def bars(*times):
+    return "time,open,close\n" + "".join(f"{time},10,11\n" for time in times)
+
+
+def test_days_made_into_utc_midnights_are_noticed():
+    days = pd.to_datetime(["2024-03-13", "2024-03-14"], utc=True)
+    frame = pd.DataFrame({"time": days, "symbol": "XYZ", "close": [10, 11]})
+    assert "midnight UTC" in play(frame, instruments=LISTED).said("assumption")
+    mended = play(frame.rename(columns={"time": "Date"}), instruments=LISTED)
+    assert (mended.values("instant")[0], mended.kinds) == (at("2024-03-13T20:00Z"), [])
+
+
+@pytest.mark.parametrize(
+    ("times", "is_noticed"),
+    [
+        (["13T13:30", "14T13:30"], True),
+        (["13T19:55", "14T13:30", "14T13:35"], True),
+        (["13T13:35", "13T20:00", "14T13:35"], False),
+        (["13T13:25", "13T13:30", "13T13:35"], False),
+        (["13T00:00", "13T01:00"], False),
+    ],
+)
+def test_bars_stamped_at_the_open_are_noticed(folder, times, is_noticed):
+    text = bars(*(f"2024-03-{time}Z" for time in times))
+    assert bool(folder.play(text, instruments=LISTED).said("assumption")) == is_noticed
+    assert not folder.play(text, instruments=LISTED, stamped_at="open").kinds
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Time (ET),Close\n2024-03-13 16:00,10\n",
+        "datetime_est,Close\n2024-03-13 16:00,10\n",
+        "time,timezone,close\n2024-03-13 16:00,America/New_York,10\n",
+    ],
+)
+def test_a_zone_that_the_file_names_is_not_read_as_utc(folder, text):
+    assert "time_zone" in folder.refusal(text)
+    played = folder.play(text, time_zone="America/New_York")
+    assert played.values("instant") == [at("2024-03-13T20:00Z")]
+
+
+def test_a_file_that_names_utc_needs_no_zone(folder):
+    played = folder.play("Time (UTC),tz,Close\n2024-03-13 16:00,UTC,10\n")
+    assert played.values("instant") == [at("2024-03-13T16:00Z")]
+
+
+def test_thirty_seconds_are_not_taken_for_thousands(folder):
+    text = "Date,Close,Volume\n2024-03-13,110'165,15'000\n2024-03-14,{},16'000\n"
+    assert "32nds" in folder.refusal(text.format("110'170"))
+    assert folder.play(text.format("110'170"), decimal=".").values("close") == [110_165, 110_170]
+    assert folder.play(text.format("110'570")).values("close") == [110_165, 110_570]
+
+
+def test_a_cent_sign_is_not_dropped(folder):
+    text = "Date,Close\n2024-03-13,150¢\n"
+    assert "'150¢' is in cents" in folder.refusal(text)
+    assert folder.play(text, unit="cents").values("close") == [1.5]
+
+
+@pytest.mark.parametrize(
+    ("cell", "keys", "currency"),
+    [("EUR", {}, "EUR"), ("GBp", {}, "GBP"), ("", {"unit": "ZAc"}, "ZAR")],
+)
+def test_prices_in_another_currency_than_the_instrument_are_noticed(folder, cell, keys, currency):
+    text = f"Date,Close,Currency\n2024-03-13,150,{cell}\n"
+    said = folder.play(text, instruments=[Equity("XYZ")], **keys).said("assumption")
+    assert f"priced in {currency}, but its instrument is in USD" in said
+    assert not folder.play(text, instruments=[Equity("XYZ", currency=currency)], **keys).kinds
