@@ -2,6 +2,7 @@
 
 from backtester.engine.context import Context
 from backtester.engine.context.options import Listing
+from backtester.engine.risk.reopening import risk_at
 from backtester.engine.run import run
 from backtester.engine.strategy import Strategy
 from backtester.errors import InputError, MissingDataError, StrategyError
@@ -115,6 +116,7 @@ __all__ = [
     "Timer",
     "TotalReturnSwap",
     "load",
+    "risk_at",
     "run",
     "run_file",
     "simulate",

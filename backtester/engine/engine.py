@@ -8,6 +8,8 @@ from backtester.engine.context import Context
 from backtester.engine.dispatch import Dispatcher
 from backtester.engine.opening import Opening
 from backtester.engine.recorder import Recorder
+from backtester.engine.risk.keeping import InputKeeper
+from backtester.engine.risk.monitor import RiskMonitor
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy
 from backtester.engine.symbols import check_symbols
@@ -71,6 +73,8 @@ class Engine:
             settings.margin, self.book, self.broker, self.equity
         )
         self.marker = Marker(self.book)
+        self.keeper = InputKeeper(self.book, self.recorder)
+        self.risk = settings.risk and RiskMonitor(self, settings.risk)
         self.timers = Timers(self.clock)
         self.context = Context(self)
         self.dispatcher = Dispatcher(strategy, self.context, self.clock, self.bus)
@@ -271,8 +275,14 @@ class Engine:
             self.period_end += MICROSECONDS_PER_DAY - 1 - upcoming % MICROSECONDS_PER_DAY
 
     def _mark(self) -> None:
+        if self.risk:
+            self.risk.check_limits(self._settle)
         if self.margin:
             self.recorder.add("margin", self.margin.review(self._settle))
         self.accruals.book_accrued()
-        self.recorder.mark(self.marker.mark())
+        mark = self.marker.mark()
+        self.recorder.mark(mark)
+        self.keeper.mark(mark, self.marker.net_assets)
+        if self.risk:
+            self.risk.record()
         self.last_mark, self.entries_at_last_mark = self.clock.now, self.book.ledger.entries

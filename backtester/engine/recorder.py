@@ -80,6 +80,12 @@ class Recorder:
             self._open(table, OPTIONAL_SCHEMAS[table])
         self._tables[table].add((self._book.clock.now, *row))
 
+    def add_block(self, table: str, length: int, columns: Sequence[Any]) -> None:
+        """Like `add`, for many rows: each column is an array, a list of text or one value."""
+        if table not in self._tables:
+            self._open(table, OPTIONAL_SCHEMAS[table])
+        self._tables[table].add_block(length, (self._book.clock.now, *columns))
+
     def record(self, table: str, values: Mapping[str, Any]) -> None:
         """The first row fixes a record's columns and their types."""
         name = f"{RECORDS_FOLDER}/{table}"

@@ -17,6 +17,7 @@ from backtester.instruments import Instrument
 from backtester.market.inputs import MarketInputs
 from backtester.portfolio.financing import Financing
 from backtester.portfolio.margin.account import Margin
+from backtester.portfolio.scenarios.settings import Risk
 from backtester.validation import (
     Count,
     Currency,
@@ -60,6 +61,7 @@ class Settings:
     execution: Execution = field(default_factory=Execution)
     financing: Financing = field(default_factory=Financing)
     margin: Margin | None = None
+    risk: Risk | None = None
     closures: dict[Name, tuple[date, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -10,7 +10,8 @@ from backtester.execution.matching import Deal
 from backtester.instruments.base import add_quantities
 from backtester.portfolio.book import Book
 from backtester.portfolio.ledger import INTEREST
-from backtester.portfolio.margin.account import Margin
+from backtester.portfolio.margin.account import Margin, is_at_broker
+from backtester.portfolio.marks import marked_batches
 
 
 class MarginDesk:
@@ -22,7 +23,7 @@ class MarginDesk:
         self._margin = margin
         self._book = book
         self._broker = broker
-        self._equity = equity
+        self._whole_equity = equity
         self.called_on_day: int | None = None
         self.posted: tuple[Instant, float] | None = None
         """When the initial margin was last set, and what it was."""
@@ -41,7 +42,7 @@ class MarginDesk:
             book.earn("margin_interest", book.currency, -forgone, source=INTEREST)
         initial, maintenance, equity = self.levels()
         today = now // MICROSECONDS_PER_DAY
-        if book.positions and equity < maintenance and self.called_on_day is None:
+        if self._quantities() and equity < maintenance and self.called_on_day is None:
             self.called_on_day = today
             book.bus.publish(MarginCall(book.clock.time, equity, initial, maintenance))
             self._notify(
@@ -50,7 +51,7 @@ class MarginDesk:
             )
             let_strategy_answer()
             initial, maintenance, equity = self.levels()
-        if equity >= initial or not book.positions:
+        if equity >= initial or not self._quantities():
             self.called_on_day = None
         elif (
             self.called_on_day is not None
@@ -73,7 +74,7 @@ class MarginDesk:
             "liquidation", f"the margin call was not met, so {share:.1%} of each position is closed"
         )
         broker.blotter.close_all("cancelled", "the account is being liquidated")
-        for position in list(book.positions.values()):
+        for position in [book.positions[symbol] for symbol in self._quantities()]:
             kept = position.contract.round_to_lot(position.quantity * (1 - share), toward_zero=True)
             broker.force(position.contract, add_quantities(kept, -position.quantity))
 
@@ -94,7 +95,20 @@ class MarginDesk:
         return f"beyond buying power: the initial margin would be {needed:,.2f} {book.currency}, and equity {equity:,.2f}"
 
     def _quantities(self) -> dict[str, float]:
-        return {symbol: position.quantity for symbol, position in self._book.positions.items()}
+        return {
+            symbol: position.quantity
+            for symbol, position in self._book.positions.items()
+            if is_at_broker(position.contract)
+        }
+
+    def _equity(self) -> float:
+        """A gain on a physical exposure cannot meet a call on the futures that hedge it."""
+        equity = self._whole_equity()
+        if len(self._quantities()) < len(self._book.positions):
+            for batch in marked_batches(self._book):
+                outside = [not is_at_broker(each) for each in batch.holdings.contracts]
+                equity -= float(batch.value[outside].sum()) * batch.exchange_rate
+        return equity
 
     def _notify(self, kind: str, message: str) -> None:
         self._book.bus.publish(Notice(self._book.clock.time, kind, "", message))

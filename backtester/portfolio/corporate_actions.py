@@ -7,6 +7,7 @@ from backtester.errors import InputError
 from backtester.events import Dividend, Phase, Split
 from backtester.instruments import Equity
 from backtester.instruments.equity_swaps import EquitySwap
+from backtester.market.surfaces.dividends import remember_dividend
 from backtester.portfolio.book import Book
 from backtester.portfolio.financing import Financing
 from backtester.portfolio.ledger import CASH, DIVIDENDS, RECEIVABLE
@@ -43,6 +44,8 @@ class CorporateActions:
                 per_unit[index] = (
                     dividend.amount * state["shares"][dividend.symbol] / state["divisor"]
                 )
+        for symbol, amount in per_unit.items():
+            remember_dividend(market, symbol, amount)
         swaps = [
             each for batch in book.batches() if batch.margined for each in batch.positions.values()
         ]

@@ -10,10 +10,13 @@ from backtester.instruments import Contract, Equity, Option
 from backtester.instruments.base import add_quantities
 from backtester.instruments.equity_swaps import EquitySwap
 from backtester.market.market import Market
+from backtester.market.surfaces.dividends import restate_dividends
 from backtester.portfolio.book import Book
 from backtester.portfolio.lifecycles import lifecycle_for
 
 _PRICE_FIELDS = ("open", "high", "low", "close", "bid", "ask", "settle")
+# The most that listing a new strike to the cent can change a price by.
+_STRIKE_ROUNDING = 0.005
 
 
 def apply_split(book: Book, split: Split, ordered: Iterable[str]) -> None:
@@ -31,6 +34,11 @@ def apply_split(book: Book, split: Split, ordered: Iterable[str]) -> None:
         and (symbol in in_use or _is_on_its_path(contract, market))
     ]
     adjusted = [(old, *_adjusted(market, old, ratio)) for old in affected]
+    options_worth = {
+        new: _price(book, old) / ratio
+        for old, new, _ in adjusted
+        if isinstance(old, Option) and old.symbol in book.positions
+    }
     book.attribution.pause()
     market.indices.split(split.symbol, ratio)
     _rescale(market, split, {split.symbol, *(old.symbol for old in affected)})
@@ -40,11 +48,27 @@ def apply_split(book: Book, split: Split, ordered: Iterable[str]) -> None:
         market.catalog.replace(new)
         book.put_back(old, quantity, new, _scaled(quantity, factor), cost)
     book.attribution.resume(book.batches())
+    _notice_if_revalued(book, split, options_worth)
     for old, new, factor in adjusted:
         book.bus.publish(Adjustment(book.clock.time, old.symbol, new.symbol, factor, 1 / ratio))
         quantity = book.quantity(new.symbol)
         if fraction := add_quantities(quantity, -new.round_to_lot(quantity, toward_zero=True)):
-            book.trade(new, -fraction, float(book.value_one(new).price[0]), "cash_in_lieu")
+            book.trade(new, -fraction, _price(book, new), "cash_in_lieu")
+
+
+def _price(book: Book, contract: Contract) -> float:
+    return float(book.value_one(contract).price[0])
+
+
+def _notice_if_revalued(book: Book, split: Split, worth: dict[Contract, float]) -> None:
+    """Market settings in units of price are the user's, and cannot be restated for them."""
+    if any(abs(_price(book, option) - price) > _STRIKE_ROUNDING for option, price in worth.items()):
+        message = (
+            f"the split on {split.time:%Y-%m-%d} changed the value of options on {split.symbol}: "
+            "a grid by strike, a smile's spot, a normal volatility or a declared dividend is in "
+            "the shares of one side of it only. Use data that is adjusted for splits."
+        )
+        book.market.notify("split_revalued", split.symbol, message)
 
 
 def _drivers(contract: Contract) -> set[str | None]:
@@ -112,4 +136,5 @@ def _rescale(market: Market, split: Split, symbols: set[str]) -> None:
             market.chains[root] = dataclasses.replace(
                 chain, strike=(chain.strike / ratio).round(2), **prices
             )
+    restate_dividends(market, split.symbol, ratio)
     market.forget_cached()

@@ -23,7 +23,7 @@ from backtester.runfile.strategies import build_strategy
 from backtester.validation import by_type
 
 # Settings that have a table of their own. The others are keys of [run].
-_SETTINGS_TABLES = ("positions", "market", "execution", "financing", "margin", "closures")
+_SETTINGS_TABLES = ("positions", "market", "execution", "financing", "margin", "risk", "closures")
 _LISTS = ("data", "instrument")
 TABLES = ("run", "strategy", "simulation", "sweep", "paper", *_LISTS, *_SETTINGS_TABLES)
 _RUN_KEYS = {each.name for each in dataclasses.fields(Settings)} - {

@@ -15,6 +15,17 @@ RuleInput = Annotated[MarginRule, by_type(MarginRule)]
 _PAID_IN_FULL = PercentOfValue(fraction=1.0)
 
 
+def is_at_broker(contract: Contract) -> bool:
+    """A business's own purchases, sales and receivables are outside the margin account."""
+    return not (contract.brought_in or isinstance(contract, PhysicalExposure))
+
+
+def _risk_name(market: Market, name: str) -> str:
+    """The name that margin is gathered under, for a contract, a chain or an underlying."""
+    instrument = market.catalog.options.get(name) or market.contract(name)
+    return market.risk_name(instrument.underlying_symbol if instrument else name)
+
+
 @terms
 class Offset:
     """When two `underlyings` are held against each other, `credit` comes off their matched margin."""
@@ -47,10 +58,9 @@ class Margin:
         grouped: dict[tuple[str, str, int], tuple[MarginRule, list[Holding]]] = {}
         for symbol, quantity in quantities.items():
             contract = market.catalog.contracts[symbol]
-            # A business's own purchases, sales and receivables are not held at the broker.
-            if quantity and not (contract.brought_in or isinstance(contract, PhysicalExposure)):
+            if quantity and is_at_broker(contract):
                 underlying = market.risk_name(contract.underlying_symbol)
-                rule = self._rule(contract, underlying, quantity)
+                rule = self._rule(market, contract, quantity)
                 key = underlying, str(contract.currency), id(rule)
                 grouped.setdefault(key, (rule, []))[1].append(Holding(contract, quantity))
         margins: dict[str, float] = {}
@@ -67,13 +77,20 @@ class Margin:
                     for pricer, units in group.batches
                 )
                 deltas[underlying] = deltas.get(underlying, 0.0) + delta
-        return sum(margins.values()) - self._credits(margins, deltas)
+        return sum(margins.values()) - self._credits(market, margins, deltas)
 
-    def _credits(self, margins: Mapping[str, float], deltas: Mapping[str, float]) -> float:
+    def _credits(
+        self, market: Market, margins: Mapping[str, float], deltas: Mapping[str, float]
+    ) -> float:
         """Offsets apply in the order given, and margin that one has matched is not matched again."""
         unmatched, total = dict(margins), 0.0
         for offset in self.offsets:
-            first, second = offset.underlyings
+            first, second = (_risk_name(market, name) for name in offset.underlyings)
+            if first == second:
+                raise InputError(
+                    f"margin.offsets: {' and '.join(offset.underlyings)} are both on {first}. To "
+                    f"net them, give {first} one scan rule."
+                )
             if deltas.get(first, 0.0) * deltas.get(second, 0.0) < 0:
                 matched = min(unmatched[first], unmatched[second])
                 unmatched[first] -= matched
@@ -81,8 +98,17 @@ class Margin:
                 total += 2 * matched * offset.credit
         return total
 
-    def _rule(self, contract: Contract, underlying: str, quantity: float) -> MarginRule:
-        for key in (contract.symbol, contract.chain_symbol, underlying):
+    def _rule(self, market: Market, contract: Contract, quantity: float) -> MarginRule:
+        # An option on a future takes the future's rule, whether or not that follows a spot price.
+        name = contract.underlying_symbol
+        its_chain = (market.contract(name) or contract).chain_symbol
+        for key in (
+            contract.symbol,
+            contract.chain_symbol,
+            name,
+            its_chain,
+            market.risk_name(name),
+        ):
             if key in self.rules:
                 return self.rules[key]
         if self.default is not None:
