@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from backtester import Context, Event, Expiry, InputError, RollRule, Strategy, terms
+from backtester import Context, Event, Expiry, InputError, Option, RollRule, Strategy, terms
 from backtester.dates import to_instant
 from backtester.hedging.constrained import Hedge, HedgeProblem, constrained_hedge
 from backtester.hedging.deltas import DeltaInput
@@ -133,13 +133,18 @@ class GreekHedge(Strategy):
         self, context: Context, hedge: str | HedgeOption, memory: dict[str, Any], slot: str
     ) -> str | None:
         if isinstance(hedge, str):
+            if isinstance(context.instrument(hedge), Option):
+                # Remembered as a picked option is, since a split can rename it.
+                return str(
+                    memory.setdefault("picks", {}).setdefault(slot, {"symbol": hedge})["symbol"]
+                )
             return current_contract(context, hedge, self.roll, memory)
         underlying = option_underlying(context, self._anchor(hedge), self.roll)
         return hedge.current(context, underlying, memory, slot) if underlying else None
 
     def _limit(self, context: Context, hedge: str | HedgeOption, symbol: str) -> float:
         names = (symbol, getattr(context.instrument(symbol), "chain", None))
-        own = None if isinstance(hedge, str) else hedge.limit
+        own = self.limits.get(hedge) if isinstance(hedge, str) else hedge.limit
         given = [own, *(self.limits.get(name) for name in names if name)]
         return min((each for each in given if each is not None), default=math.inf)
 

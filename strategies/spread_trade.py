@@ -7,7 +7,7 @@ from typing import Annotated, cast
 import numpy as np
 from pydantic import Field
 
-from backtester import Context, Future, Futures, InputError, RollRule, Strategy, terms
+from backtester import Context, Event, Future, Futures, InputError, RollRule, Split, Strategy, terms
 from backtester.pricing.estimators import betas, historical_covariance
 from backtester.validation import Count, Name, Number, Positive, PositiveCount
 
@@ -55,6 +55,17 @@ class SpreadTrade(Strategy):
         if context.instrument(self.second or self.first).currency != first.currency:
             raise InputError(f"{self.first} and {self.second} are in different currencies")
         context.state.update(side=0, legs=[], ratio=None, bars=0, resting=False, scored=False)
+        context.state["given_ratio"] = self.ratio
+
+    def on_event(self, context: Context, event: Event) -> None:
+        """Past prices are restated after a split, so the ratio between them must be too."""
+        if isinstance(event, Split) and self.second is not None:
+            first, second = (
+                context.underlying(leg) == event.symbol for leg in (self.first, self.second)
+            )
+            for name in ("ratio", "given_ratio"):
+                if context.state[name] is not None:
+                    context.state[name] *= float(event.ratio) ** (second - first)
 
     def on_data(self, context: Context) -> None:
         state, legs = context.state, self._legs(context)
@@ -117,7 +128,7 @@ class SpreadTrade(Strategy):
         if len(prices) <= self.window:
             return math.nan, math.nan, math.nan
         prices = prices[-self.window - 1 :]
-        ratio = context.state["ratio"] if context.state["side"] else self.ratio
+        ratio = context.state["ratio" if context.state["side"] else "given_ratio"]
         if ratio is None:
             ratio = 1.0 if self.second is None else betas(historical_covariance(prices[:-1]))[0]
         spreads = prices[:, 0] - ratio * prices[:, 1]

@@ -95,3 +95,23 @@ def test_too_little_data_gets_a_notice():
 def test_bad_settings_are_named(keys, message):
     with pytest.raises(InputError, match=message):
         pair(np.array([*CALM, 90, 0]), **keys)
+
+
+@pytest.mark.parametrize("ratio", [2, None])
+@pytest.mark.parametrize("leg", ["A", "B"])
+def test_a_split_during_a_trade_changes_no_score(leg, ratio):
+    spread = np.array([*CALM, 1.0, 0.9, 0.8, 0.0, 0.1, -0.1])
+    prices = {"A": 2 * walk(len(spread)) + spread, "B": walk(len(spread))}
+    prices[leg][12:] /= 2
+    split = rows(leg, prices[leg]).iloc[[12]][["time", "symbol"]].assign(split=2)
+    result = run(
+        SpreadTrade("A", "B", quantity=100, ratio=ratio, window=10),
+        data=[rows("A", prices["A"]), rows("B", prices["B"]), split],
+        instruments=[Equity("A"), Equity("B")],
+        execution={"fill": "close"},
+    )
+    plain = pair(spread, ratio=ratio)
+    assert result.records["spread"].score.tolist() == pytest.approx(
+        plain.records["spread"].score.tolist()
+    )
+    assert result.pnl == pytest.approx(plain.pnl)

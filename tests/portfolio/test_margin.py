@@ -1,7 +1,16 @@
 import pytest
 import QuantLib as ql
 
-from backtester import Equity, Future, Futures, InputError, Liquidation, MarginCall, Option
+from backtester import (
+    Equity,
+    Future,
+    Futures,
+    InputError,
+    Liquidation,
+    MarginCall,
+    Option,
+    PhysicalExposure,
+)
 from tests.building import Script, bars, day, play, sources, trades
 
 ES = [Future("ES", expiry=day(60), multiplier=50)]
@@ -119,3 +128,51 @@ def test_margin_earns_less_than_free_cash():
     margin = FIXED | {"interest_spread": 0.0025}
     result = play({}, data, instruments=ES, positions={"ES": 10}, cash=1e5, margin=margin)
     assert sources(result) == pytest.approx({"interest": -2.5})
+
+
+@pytest.mark.parametrize("names", [["ES", "YM"], ["SPX", "DJI"]])
+def test_an_offset_finds_futures_that_follow_an_index(names):
+    data = [bars(name, close=[100]) for name in ("ES", "YM", "SPX", "DJI")]
+    futures = [
+        Future("ES", expiry=day(60), underlying="SPX"),
+        Future("YM", expiry=day(60), underlying="DJI"),
+    ]
+    margin = {
+        "default": {"type": "per_contract", "amount": 1000},
+        "offsets": [{"underlyings": names, "credit": 0.7}],
+    }
+    assert initial({"ES": 1, "YM": -1}, margin, *data, instruments=futures) == [600]
+    margin["offsets"] = [{"underlyings": ["ES", "SPX"], "credit": 0.7}]
+    with pytest.raises(InputError, match="both on SPX"):
+        initial({"ES": 1}, margin, *data, instruments=futures)
+
+
+def test_an_option_takes_the_rule_of_its_future_when_that_follows_an_index():
+    future = "ES-2024-03-08"
+    call = Option("CALL", underlying=future, right="call", strike=10, expiry=day(30))
+    found = initial(
+        {future: 1, "CALL": -1},
+        {"rules": {"ES": {"type": "scan", "price_range": 0.1}}},
+        bars("ES", settle=[100], expiry=day(60)),
+        bars("SPX", close=[99]),
+        instruments=[Futures("ES", underlying="SPX"), call],
+        market={"rate": {"USD": 0}, "volatility": {"ES": 0.2}},
+    )
+    # So deep in the money, the call moves with the future.
+    assert found == pytest.approx([0], abs=1e-6)
+
+
+def test_a_physical_exposure_is_neither_collateral_nor_liquidated():
+    prices = [100, 70, 70, 70]
+    result = play(
+        {},
+        bars("ES", settle=prices),
+        bars("SPOT", close=prices),
+        instruments=[*ES, PhysicalExposure("PURCHASE", underlying="SPOT", expiry=day(60))],
+        positions={"ES": 2, "PURCHASE": -100},
+        cash=4000,
+        margin=FIXED,
+    )
+    assert result.table("margin").equity.tolist() == [4000, 1000, 1000, 1000]
+    forced = result.fills[result.fills.reason == "liquidation"]
+    assert forced[["symbol", "quantity"]].to_numpy().tolist() == [["ES", -1]]

@@ -8,6 +8,7 @@ from pydantic import Field
 from backtester.dates import MICROSECONDS_PER_DAY, format_instant
 from backtester.errors import InputError, MissingDataError
 from backtester.market.inputs import VolatilityModel
+from backtester.market.surfaces.dividends import gone_ex_since
 from backtester.market.surfaces.listed import Fit, ListedExpiry, expiries_on
 from backtester.market.surfaces.neighbours import neighbours
 from backtester.pricing.arguments import Array
@@ -69,7 +70,9 @@ class ChainSurface(VolatilityModel):
                 quoted = format_instant(expiry.instant)
                 message = f"the smiles of {expiry.root} are carried forward from {quoted}"
                 market.notify("stale_surface", symbol, message)
-            moved = MovedSmile(smile, market.price(symbol) / expiry.spot, self.dynamics)
+            # The drop on an ex-date leaves the forward where it was, so it does not move the smile.
+            dropped = sum(amount for _, amount in gone_ex_since(market, symbol, expiry.instant))
+            moved = MovedSmile(smile, market.price(symbol) / (expiry.spot - dropped), self.dynamics)
             levels.append(moved.volatility(strike * (smile.forward / np.exp(log_forward)), time))
         if len(sides) == 1:
             return np.asarray(levels[0])

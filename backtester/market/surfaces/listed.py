@@ -12,6 +12,7 @@ from backtester.events import Chain
 from backtester.instruments import Future, Option, Options
 from backtester.instruments.options import OptionStyle
 from backtester.market.quotes import chain_marks
+from backtester.market.surfaces.dividends import dividends_at
 from backtester.pricing import implied_forward, implied_volatility
 from backtester.pricing.arguments import Array
 from backtester.pricing.greeks import GREEK_NAMES, VEGA
@@ -237,9 +238,3 @@ def price_at(market: "Market", symbol: str, instant: Instant) -> float:
             "need it were made: check the data, or raise history_bars"
         )
     return found
-
-
-def dividends_at(market: "Market", symbol: str, instant: Instant) -> Array:
-    """The cash dividends still to come, with their times counted from an earlier instant."""
-    elapsed_years = (market.now - instant) / MICROSECONDS_PER_YEAR
-    return np.asarray(market.dividends(symbol) + np.array([elapsed_years, 0.0]))

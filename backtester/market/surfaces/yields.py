@@ -1,16 +1,16 @@
 """Dividend yields implied by the forwards that options or futures trade at."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from backtester.dates import MICROSECONDS_PER_YEAR, Instant, format_instant, to_instant
 from backtester.errors import InputError, MissingDataError
 from backtester.instruments import Future
-from backtester.market.inputs import RateModel
-from backtester.market.surfaces.listed import ListedExpiry, dividends_at, expiries_on, price_at
+from backtester.market.surfaces.dividends import ImpliedYield, dividends_at
+from backtester.market.surfaces.listed import ListedExpiry, expiries_on, price_at
 from backtester.market.surfaces.neighbours import neighbours
 from backtester.pricing.arguments import Array
 from backtester.pricing.pricers.options import Carry
@@ -18,20 +18,6 @@ from backtester.validation import Name, Number, terms
 
 if TYPE_CHECKING:
     from backtester.market.market import Market
-
-
-class ImpliedYield(RateModel):
-    """Yield times years is linear between the forwards, and the yield is flat beyond them."""
-
-    abstract: ClassVar[bool] = True
-
-    def series_used(self) -> Iterable[str]:
-        return ()
-
-    def interest(
-        self, market: "Market", balance: float, accrued: float, spread: float, since: Instant
-    ) -> float:
-        raise InputError("an implied yield goes under market.dividend_yield, not market.rate")
 
 
 @terms
@@ -123,6 +109,7 @@ def _yield_to(
 
 
 def _interpolated(years: Array | float, nodes: Sequence[tuple[float, float]]) -> Array:
+    """Yield times years is linear between the forwards, and the yield is flat beyond them."""
     times, yields = np.array(nodes).T
     within = np.clip(years, times[0], times[-1])
     return np.asarray(np.interp(within, times, yields * times) / within)

@@ -1,5 +1,6 @@
 """Expiry, early exercise and daily margining of calls and puts."""
 
+import math
 from collections.abc import Iterable
 from typing import cast
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from backtester.dates import MICROSECONDS_PER_YEAR, Instant, to_instant
 from backtester.errors import InputError, MissingDataError
-from backtester.instruments import Option
+from backtester.instruments import Equity, Option
 from backtester.market.market import Market
+from backtester.portfolio.attribution import UNEXPLAINED
 from backtester.portfolio.book import Book
 from backtester.portfolio.lifecycles.base import (
     Lifecycle,
@@ -36,6 +38,7 @@ class OptionLifecycle(Lifecycle):
     def settle(self, position: Position, book: Book) -> None:
         option = cast(Option, position.contract)
         if (level := _settlement_level(option, book.market)) is not None:
+            _explain_settlement(position, book, level)
             _close_out(position, book, position.quantity, level, "expiry")
 
     def end_day(self, position: Position, book: Book) -> None:
@@ -119,12 +122,36 @@ def _is_exercised_early(position: Position, book: Book) -> bool:
 def _close_out(position: Position, book: Book, quantity: float, level: float, reason: str) -> None:
     """Pay the intrinsic value. With delivery at `level`, that comes to delivery at the strike."""
     option = cast(Option, position.contract)
-    intrinsic = max(option.sign * (level - option.strike), 0.0)
+    intrinsic = _payoff(option, level)
     if intrinsic and option.settlement == "physical":
-        underlying = book.market.known_contract(option.underlying)
-        delivered = option.sign * quantity * option.multiplier / underlying.multiplier
-        book.trade(underlying, underlying.checked_quantity(delivered), level, "delivery")
+        _deliver(option, book, quantity, level)
     expire(position, book, intrinsic, reason, quantity)
+
+
+def _payoff(option: Option, level: float) -> float:
+    return max(option.sign * (level - option.strike), 0.0)
+
+
+def _deliver(option: Option, book: Book, quantity: float, level: float) -> None:
+    underlying = book.market.known_contract(option.underlying)
+    delivered = due = option.sign * quantity * option.multiplier / underlying.multiplier
+    if isinstance(underlying, Equity):
+        # After an odd split a contract covers parts of shares.
+        delivered = underlying.round_to_lot(due, toward_zero=True)
+        if not math.isclose(delivered, due):
+            message = f"{option.symbol} covers a part of a lot of {underlying.symbol}, paid in cash"
+            book.market.notify("cash_in_lieu", option.symbol, message)
+    if delivered:
+        book.trade(underlying, underlying.checked_quantity(delivered), level, "delivery")
+
+
+def _explain_settlement(position: Position, book: Book, level: float) -> None:
+    """The greeks explain the move to the underlying's price, which may not be the level paid on."""
+    option = cast(Option, position.contract)
+    if gap := _payoff(option, level) - _payoff(option, book.market.price(option.underlying)):
+        amount = gap * position.quantity * option.multiplier
+        book.attribution.add("settlement", position.currency, option.symbol, amount)
+        book.attribution.add(UNEXPLAINED, position.currency, option.symbol, -amount)
 
 
 @lifecycle_for.register
