@@ -6,7 +6,7 @@ from typing import Any
 from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Instant
 from backtester.engine.context import Context
 from backtester.engine.dispatch import Dispatcher
-from backtester.engine.opening import Opening
+from backtester.engine.opening import Opening, check_not_ended
 from backtester.engine.recorder import Recorder
 from backtester.engine.risk.keeping import InputKeeper
 from backtester.engine.risk.monitor import RiskMonitor
@@ -146,18 +146,19 @@ class Engine:
     def _open(self, bars: Sequence[Bar], others: Sequence[Any]) -> None:
         for currency, amount in self.settings.cash_by_currency.items():
             self.book.deposit(currency, amount)
-        for symbol, size in self.settings.positions.items():
-            if (contract := self.broker.tradable(symbol)).brought_in:
+        positions = [
+            (self.broker.tradable(symbol), size) for symbol, size in self.settings.positions.items()
+        ]
+        for contract, size in positions:
+            check_not_ended(contract, self.market)
+            if contract.brought_in:
                 price = float(self.book.value_one(contract).price[0])
                 self.book.deposit(str(contract.currency), size * contract.multiplier * price)
         self.starting_cash = self.marker.start()
         self.accruals.accrue()
         for contract in list(self.market.catalog.contracts.values()):
             self.lifecycles.declare(contract)
-        positions = self.settings.positions.items()
-        self.book.open_at_marks(
-            [(self.broker.tradable(symbol), size) for symbol, size in positions]
-        )
+        self.book.open_at_marks(positions)
         self.dispatcher.call(self.strategy.on_start)
         self._run_strategy(bars, others, ())
         self._settle()

@@ -3,12 +3,22 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-from backtester.dates import MICROSECONDS_PER_DAY, Instant, to_datetime
+from backtester.dates import MICROSECONDS_PER_DAY, Instant, format_instant, to_datetime
 from backtester.engine.settings import Settings
 from backtester.errors import InputError, MissingDataError
 from backtester.events import Bar, Dividend, DividendDeclared, Notice, Split
+from backtester.instruments import Contract
 from backtester.market.market import Market
 from backtester.portfolio.lifecycles import lifecycle_for
+
+
+def check_not_ended(contract: Contract, market: Market) -> None:
+    ended = lifecycle_for(contract).last_trade(contract, market)
+    if ended is not None and ended < market.now:
+        raise InputError(
+            f"positions: {contract.symbol} ended at {format_instant(ended)}, before the run's first "
+            f"instant, {format_instant(market.now)}"
+        )
 
 
 class Opening:

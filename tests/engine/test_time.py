@@ -211,3 +211,8 @@ def test_rates_and_dividends_that_outlast_the_prices_do_not_lengthen_the_run():
     book = dict(positions={"XYZ": 1}, market={"rate": {"USD": {"series": "RATE"}}})
     assert play({}, bars(close=[5, 6]), *late, **book).equity.time.tolist() == [day(0), day(1)]
     assert len(play({}, bars(close=[5, 6]), *late, end=day(4), **book).equity) == 5
+
+
+def test_an_opening_position_that_has_already_expired_is_refused():
+    with pytest.raises(InputError, match="F ended at 2024-01-07"):
+        play({}, bars("F", [1]), instruments=[Future("F", expiry=day(-1))], positions={"F": 1})
