@@ -22,7 +22,7 @@ from backtester.simulation.all_at_once import across_paths
 from backtester.simulation.one_by_one import new_engine, observations, replay_path, through_engine
 from backtester.simulation.paths import Block, Outcome, PathMaker
 from backtester.simulation.scope import obstacle
-from backtester.simulation.settings import Simulation
+from backtester.simulation.settings import Given, Simulation
 from backtester.simulation.tables import Notices, frontier_table, paths_table, statistics_table
 
 Folder = str | os.PathLike[str] | None
@@ -181,6 +181,9 @@ class _Job:
     def _note_caveats(self) -> None:
         maker = self._maker
         start = to_datetime(int(maker.instants[0]))
+        if not isinstance(maker.simulation.process, Given):
+            message = "The prices are synthetic, and hold only the risks that their process has."
+            self._notices.hear(Notice(start, "caveat", "", message))
         for cause in filter(None, self.obstacles):
             message = f"Each path ran through the engine, which is far slower, because of {cause}."
             self._notices.hear(Notice(start, "path_by_path", "", message))
