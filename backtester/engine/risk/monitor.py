@@ -29,7 +29,14 @@ def book_risk(engine: "Engine") -> BookRisk:
 def _names(engine: "Engine") -> Names:
     market = engine.market
     curves = {*market.inputs.rate, *(name[:3] for name in market.inputs.rate)}
-    return Names({*engine.symbols, *market.catalog.contracts, *market.inputs.volatility}, curves)
+    catalog, inputs = market.catalog, market.inputs
+    tables = (inputs.rate, inputs.volatility, inputs.dividend_yield)
+    indirect = {
+        series for table in tables for each in table.values() for series in each.series_used()
+    }
+    indirect |= {root for root, each in catalog.options.items() if each.underlying_symbol != root}
+    direct = {*catalog.contracts, *catalog.futures, *inputs.volatility}
+    return Names({*engine.symbols, *direct}, curves, indirect - direct - curves)
 
 
 class _Answers:
@@ -134,10 +141,10 @@ class RiskMonitor:
             names.check(stress)
         for ladder in settings.ladder:
             if ladder.underlying:
-                names.check_symbol(ladder.underlying)
+                names.check_underlying(ladder.underlying)
         for limit in settings.limit:
             if limit.measure in GREEKS and limit.subject and limit.subject not in names.curves:
-                names.check_symbol(limit.subject)
+                names.check_underlying(limit.subject)
                 if terms_in(self._engine.market, limit.subject).valued_as in ("option", "model"):
                     raise InputError(
                         f"the limit on {limit.subject} must name its underlying or its curve"

@@ -44,7 +44,7 @@ class BookRisk(MappedRisk):
         """A row for each combination of `price` returns, `volatility` changes and `days`."""
         book, ladder = self._book, Ladder(underlying=underlying, **terms)
         if underlying:
-            self._names.check_symbol(underlying)
+            self._names.check_underlying(underlying)
         held = sorted({book.terms(symbol).nets_under for symbol in book.prices})
         rows = []
         for name in [underlying] if underlying else held:

@@ -179,18 +179,20 @@ def remember_surfaces(market: Market, most_days: int) -> None:
         kept["changes"] = (earlier + _change_today(market, kept))[-most_days:]
         seen = [each for each in kept.get("seen", ()) if each[0] < today][-1:]
         try:
-            spot = market.price(symbol)
-            kept["seen"] = [*seen, [today, symbol, spot, _watched(market, symbol, spot).tolist()]]
+            levels = _watched(market, symbol, market.price(symbol)).tolist()
+            kept["seen"] = [*seen, [today, symbol, market.now, levels]]
         except InputError:
             kept["seen"] = seen
 
 
 def _change_today(market: Market, kept: dict[str, Any]) -> list[Any]:
     today = market.now // MICROSECONDS_PER_DAY
-    for day, symbol, spot, levels in reversed(kept.get("seen", ())):
-        if day < today:
+    for day, symbol, instant, levels in reversed(kept.get("seen", ())):
+        # The earlier spot is read again, since a split may have restated it.
+        spots = [price for at, price in market.history(symbol, -NEVER) if at <= instant]
+        if day < today and spots:
             try:
-                return [[today, (_watched(market, symbol, spot) - levels).tolist()]]
+                return [[today, (_watched(market, symbol, spots[-1]) - levels).tolist()]]
             except InputError:
                 break
     return []

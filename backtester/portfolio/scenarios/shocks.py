@@ -1,5 +1,6 @@
 """Turning a stress's or a ladder's words into moves of what a book rests on."""
 
+import re
 from collections.abc import Collection, Mapping
 from itertools import product
 from typing import NamedTuple
@@ -12,17 +13,30 @@ from backtester.portfolio.scenarios.settings import Ladder, Shift, Stress
 from backtester.portfolio.scenarios.standing import Standing
 from backtester.pricing.arguments import Array
 
+_EXPIRY = re.compile(r"-\d{4}-\d\d-\d\d$")
+
 
 class Names(NamedTuple):
-    """All that a run knows, held or not, so that a misspelt name is never a move of nothing."""
+    """All that a run knows, held or not, so that a misspelt name is never a move of nothing.
+
+    `indirect` are series that feed a rate or a volatility, and option roots with no price.
+    """
 
     symbols: Collection[str]
     curves: Collection[str]
+    indirect: Collection[str] = ()
 
     def check_symbol(self, symbol: str) -> None:
         # A chain's futures are only known once their data is read.
-        if symbol not in self.symbols and symbol.rsplit("-", 3)[0] not in self.symbols:
+        if not any(each in self.symbols for each in (symbol, _EXPIRY.sub("", symbol))):
             raise InputError(f"unknown symbol {symbol!r}. {suggestion(symbol, self.symbols)}")
+
+    def check_underlying(self, symbol: str) -> None:
+        self.check_symbol(symbol)
+        if symbol in self.indirect:
+            raise InputError(
+                f"{symbol} is no underlying: name the one whose price, volatility or rate it is for"
+            )
 
     def check_curve(self, curve: str) -> None:
         if curve not in self.curves:
@@ -31,7 +45,7 @@ class Names(NamedTuple):
     def check(self, stress: Stress) -> None:
         for table in (stress.price, stress.volatility):
             for symbol in table if isinstance(table, dict) else ():
-                self.check_symbol(symbol)
+                self.check_underlying(symbol)
         for curve in stress.rate if isinstance(stress.rate, dict) else ():
             self.check_curve(curve)
 
@@ -74,7 +88,9 @@ def _resolved(
     rates: Mapping[str, Shifts],
 ) -> Moves:
     moves, given = Moves(days), Moves(days, returns)
-    if derived := book.derivatives & returns.keys():
+    moved = {name for name, sizes in returns.items() if sizes.any()}
+    moved |= volatilities.keys() - book.volatilities.keys()
+    if derived := book.derivatives & moved:
         raise InputError(f"{min(derived)} is valued by a model: move its underlying or its rates")
     for symbol in book.prices:
         terms = book.terms(symbol)
