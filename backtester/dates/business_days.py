@@ -4,10 +4,11 @@ import re
 from calendar import monthrange
 from datetime import date, timedelta
 from functools import cache, lru_cache
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AfterValidator
 
+from backtester.dates.centres import CENTRES, holidays_of
 from backtester.errors import InputError, suggestion
 
 Adjustment = Literal[
@@ -15,43 +16,6 @@ Adjustment = Literal[
 ]
 
 _DAY = timedelta(days=1)
-_LAST_YEAR_ON_RECORD = 2099
-# A centre is one calendar of the holidays package: its code, and its options.
-_CENTRES: dict[str, tuple[str, dict[str, Any]]] = {
-    "new_york": ("XFED", {}),
-    "us_government_securities": ("XSIF", {}),
-    "target": ("XECB", {}),
-    "london": ("GB", {"subdiv": "ENG"}),
-    "johannesburg": ("ZA", {}),
-    "tokyo": ("JP", {"categories": ("public", "bank")}),
-    "zurich": ("XSWX", {}),
-    "toronto": ("CA", {"subdiv": "ON", "categories": ("public", "government", "optional")}),
-    "sydney": ("AU", {"subdiv": "NSW", "categories": ("public", "bank")}),
-    "wellington": ("NZ", {}),
-    "stockholm": ("SE", {"categories": ("public", "de_facto")}),
-    "oslo": ("NO", {}),
-    "copenhagen": ("DK", {"categories": ("public", "optional")}),
-    "warsaw": ("PL", {}),
-    "prague": ("CZ", {}),
-    "budapest": ("HU", {}),
-    "istanbul": ("TR", {}),
-    "hong_kong": ("HK", {"categories": ("public", "optional")}),
-    "singapore": ("SG", {}),
-    "beijing": ("CN", {}),
-    "seoul": ("KR", {"categories": ("public", "bank")}),
-    "mumbai": ("XNSE", {}),
-    "mexico_city": ("XMEX", {}),
-    "sao_paulo": ("BVMF", {}),
-}
-# The country whose public holidays stand in for the years before a centre's own record starts.
-_EARLY_YEARS: dict[str, tuple[str, dict[str, Any]]] = {
-    "XFED": ("US", {"categories": "government"}),
-    "XSIF": ("US", {"categories": "government"}),
-    "XECB": ("DE", {}),
-    "XSWX": ("CH", {"subdiv": "ZH"}),
-    "XNSE": ("IN", {}),
-    "XMEX": ("MX", {}),
-}
 _CENTRE_OF_CURRENCY = {
     "USD": "new_york", "EUR": "target", "GBP": "london", "ZAR": "johannesburg", "JPY": "tokyo",
     "CHF": "zurich", "CAD": "toronto", "AUD": "sydney", "NZD": "wellington", "SEK": "stockholm",
@@ -91,21 +55,11 @@ def month_end(day: date) -> date:
 def add_months(day: date, months: int) -> date:
     """The same day of a later or earlier month, or that month's last day when it is shorter."""
     year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    if not date.min.year <= year <= date.max.year:
+        raise InputError(f"{months} months from {day} is the year {year}, which is out of range")
     if day.day <= 28:
         return date(year, month + 1, day.day)
     return date(year, month + 1, min(day.day, monthrange(year, month + 1)[1]))
-
-
-@cache
-def _holidays(centre: str, year: int) -> frozenset[date]:
-    import holidays
-
-    if year > _LAST_YEAR_ON_RECORD:
-        raise InputError(f"holidays of {centre} are known to {_LAST_YEAR_ON_RECORD}, not {year}")
-    code, options = _CENTRES[centre]
-    if code in _EARLY_YEARS and year < getattr(holidays, code).start_year:
-        code, options = _EARLY_YEARS[code]
-    return frozenset(getattr(holidays, code)(years=year, **options))
 
 
 class BusinessDays:
@@ -113,7 +67,7 @@ class BusinessDays:
 
     def __init__(self, centres: frozenset[str]) -> None:
         self.name = "+".join(sorted(centres))
-        self._centres = sorted(centres & _CENTRES.keys())
+        self._centres = sorted(centres & CENTRES.keys())
         self._weekdays = 7 if centres == {_EVERY_DAY} else 5
         self._closed: dict[int, frozenset[date]] = {}
 
@@ -125,7 +79,7 @@ class BusinessDays:
             return False
         closed = self._closed.get(day.year)
         if closed is None:
-            each = (_holidays(centre, day.year) for centre in self._centres)
+            each = (holidays_of(centre, day.year) for centre in self._centres)
             closed = self._closed[day.year] = frozenset().union(*each)
         return day not in closed
 
@@ -191,7 +145,7 @@ def business_days(*names: str) -> BusinessDays:
     One name may join several, as "USD+london". "weekdays" has no holidays, and "every_day" has
     no weekends either.
     """
-    known = [*_CENTRES, *_CENTRE_OF_CURRENCY, _NO_HOLIDAYS, _EVERY_DAY]
+    known = [*CENTRES, *_CENTRE_OF_CURRENCY, _NO_HOLIDAYS, _EVERY_DAY]
     parts = [part.strip() for name in names for part in name.split("+")]
     for part in parts:
         if part not in known:

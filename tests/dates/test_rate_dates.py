@@ -48,13 +48,36 @@ def test_thirty_day_months_at_the_end_of_february():
     assert counted == pytest.approx([33, 30, 32])
 
 
-@pytest.mark.parametrize(
-    ("name", "reference"), [("USD", NEW_YORK), ("GBP", ql.UnitedKingdom()), ("EUR", ql.TARGET())]
-)
-def test_holidays(name, reference):
+# With the days on which the law differs from QuantLib.
+CALENDARS = {
+    "USD": (NEW_YORK, []),
+    "GBP": (ql.UnitedKingdom(), []),
+    "EUR": (ql.TARGET(), []),
+    "CHF": (ql.Switzerland(), []),
+    "CAD": (ql.Canada(), []),
+    "NOK": (ql.Norway(), []),
+    "SEK": (ql.Sweden(), []),
+    "DKK": (ql.Denmark(), []),
+    "us_government_securities": (ql.UnitedStates(ql.UnitedStates.SOFR), ["2001-09-12"]),
+    "JPY": (ql.Japan(), ["2003-05-06"]),
+    "AUD": (ql.Australia(), ["2004-04-26", "2010-04-26", "2026-04-27", "2027-04-26"]),
+}
+
+
+@pytest.mark.parametrize("name", CALENDARS)
+def test_holidays(name):
+    reference, exceptions = CALENDARS[name]
     every = business_days("every_day").between(date(2000, 1, 1), date(2030, 1, 1))
-    expected = [day for day in every if reference.isBusinessDay(theirs(day))]
-    assert business_days(name).between(every[0], date(2030, 1, 1)) == expected
+    expected = {day for day in every if reference.isBusinessDay(theirs(day))}
+    found = business_days(name).between(every[0], date(2030, 1, 1))
+    assert sorted(map(str, expected.symmetric_difference(found))) == exceptions
+
+
+def test_years_out_of_range_are_refused():
+    with pytest.raises(InputError, match="year 1"):
+        JOINT.shift(date(1, 1, 3), -5)
+    with pytest.raises(InputError, match="year 12023"):
+        JOINT.advance(date(2024, 1, 2), "9999Y")
 
 
 def test_years_before_a_centres_record_still_have_holidays():
