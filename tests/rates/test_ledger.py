@@ -312,7 +312,7 @@ def test_cross_currency_risk_is_split_by_currency():
         ),
         (
             lambda: hold(payer(), frame(**{LIBOR: libor()}), start="2015-07-08"),
-            "S ended on 2015-07-06",
+            "S ended at 2015-07-05",
         ),
         (
             lambda: hold(EVERY_KIND[2], frame(**{LIBOR: libor()}), -0.01, volatility={LIBOR: 0.3}),
@@ -344,3 +344,60 @@ def test_a_caplet_on_a_compounded_rate_keeps_a_third_of_its_periods_variance():
     volatility = {"C": {"type": "normal", "value": 0.01}}
     price = hold(cap, frame(GBP_SONIA={today: 0.0}), volatility=volatility).fills.price[0]
     assert price == pytest.approx(1e6 * 366 / 365 * 0.01 * np.sqrt((1 + 1 / 3) / (2 * np.pi)))
+
+
+def test_a_sofr_swap_needs_no_fixing_on_good_friday():
+    days = [day for day in weekdays("2023-04-03", "2023-05-10") if day != date(2023, 4, 7)]
+    swap = payer(index="USD-SOFR", start=date(2023, 4, 4), maturity="1M", rate=0.0)
+    result = hold(swap, frame(USD_SOFR=dict.fromkeys(days, 0.036)))
+    # 17 single nights, Easter's four, and three weekends.
+    growth = 1.0001**17 * 1.0004 * 1.0003**3
+    assert sum(cash_flows(result, "S").values()) == pytest.approx(1e6 * (growth - 1))
+
+
+@pytest.mark.parametrize("kind", [Swaption, Cap])
+def test_an_option_decays_within_its_last_days(kind):
+    # At the money on a zero curve, and fixed or exercised on 4 March.
+    own = {"strike": 0.0} if kind is Cap else {"rate": 0.0, "pay": "fixed"}
+    option = kind("W", index=LIBOR, start=date(2015, 3, 6), maturity="3M", notional=1e8, **own)
+    times = ["2015-03-03 12:00Z", "2015-03-03 18:00Z", "2015-03-04 06:00Z"]
+    result = hold(
+        option,
+        frame(CLOCK=dict.fromkeys(times, 1.0)),
+        volatility={"W": {"type": "normal", "value": 0.01}},
+        marks="every_instant",
+    )
+    prices = result.positions.set_index("time").price[times].to_numpy()
+    annuity = 1e8 * (94 if kind is Cap else 92) / 360
+    years = np.array([36, 30, 18]) / 24 / 365
+    assert prices == pytest.approx(annuity * 0.01 * np.sqrt(years / (2 * np.pi)))
+    assert by_source(result)["carry"] == pytest.approx(result.pnl)
+
+
+@pytest.mark.parametrize("percentages", [(1.6, 0.039), (-0.12, -0.13)])
+@pytest.mark.parametrize("use", ["fixing", "curve"])
+def test_percentages_near_zero_do_not_pass_as_decimals(percentages, use):
+    series = dict(zip([date(2012, 1, 3), date(2015, 1, 2)], percentages, strict=True))
+    curve = {"type": "curve", "zeros": {"1Y": LIBOR}}
+    contract, rate = (payer(), 0.0) if use == "fixing" else (Bill("B", maturity=START), curve)
+    data = frame(**{LIBOR: series})
+    with pytest.raises(InputError, match='unit = "percent"'):
+        hold(contract, data, rate, start="2015-01-02")
+    assert len(hold(contract, Source(data, unit="percent"), rate, start="2015-01-02").fills) == 1
+
+
+def test_costs_that_are_fractions_fall_on_a_swaps_notional():
+    class Deal(Strategy):
+        def on_start(self, context):
+            context.order("S", 2)
+
+    costs = {"commission": {"fraction": 1e-4}, "spread": {"fraction": 4e-4}, "fill": "close"}
+    result = hold(payer(), frame(**{LIBOR: libor("2015-01-05")}), strategy=Deal(), execution=costs)
+    assert by_source(result)[["fees", "spread"]].tolist() == pytest.approx([-200, -400])
+
+
+def test_a_volatility_under_an_index_needs_no_series_of_that_name():
+    cap = Cap("C", **ON_LIBOR, notional=1e6, strike=0.03)
+    data = frame(CLOCK={date(2014, 1, 6): 1.0})
+    own, shared = (hold(cap, data, 0.03, volatility={name: 0.3}) for name in ("C", LIBOR))
+    assert shared.fills.price[0] == own.fills.price[0] > 0

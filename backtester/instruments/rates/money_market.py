@@ -69,6 +69,10 @@ class Fra(RateContract):
         take_currency(self, self.index.currency)
         super().__post_init__()
 
+    @property
+    def stated_notional(self) -> float:
+        return self.notional
+
     def _payments(self) -> list[Payment]:
         index = self.index
         if index.is_overnight:

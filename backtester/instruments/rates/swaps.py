@@ -40,6 +40,10 @@ class SwapTerms(OnIndex):
 class Swap(SwapTerms):
     """A fixed-for-floating swap. On an overnight index, it is an overnight-index swap."""
 
+    @property
+    def stated_notional(self) -> float:
+        return self.notional
+
 
 @terms
 class CrossCurrencySwap(OnIndex):
@@ -57,6 +61,10 @@ class CrossCurrencySwap(OnIndex):
     foreign_spread: DecimalRate = 0.0
     rate: DecimalRate | None = None
     foreign_rate: DecimalRate | None = None
+
+    @property
+    def stated_notional(self) -> float:
+        return self.notional
 
     @property
     def centres(self) -> str:

@@ -16,6 +16,7 @@ from backtester.market.inputs import Flat, VolatilityModel
 from backtester.pricing.arguments import Array
 from backtester.pricing.curves.dated_quotes import tenor_end
 from backtester.pricing.curves.optionlets import strip_caplets
+from backtester.pricing.pricers.rates.base import day_left
 from backtester.validation import Name, Positive, terms
 
 if TYPE_CHECKING:
@@ -68,6 +69,7 @@ class CapVolatilities(VolatilityModel):
         periods = schedule(spot, tenor_end(spot, [*self._levels][-1]), index.tenor, calendar)[1:]
         days = [(index.fixing_date(each.start), each.start, each.end) for each in periods]
         fixing, start, end = np.array([[(day - today).days / 365 for day in row] for row in days]).T
+        fixing = fixing + day_left(market.now) / 365
         accruals = np.array([each.years(index.day_count) for each in periods])
         curve = index.name if market.has_rate(index.name) else index.currency
         growth = market.rate(curve, end) * end - market.rate(curve, start) * start
@@ -75,7 +77,7 @@ class CapVolatilities(VolatilityModel):
         try:
             return fixing, strip_caplets(
                 forwards=np.expm1(growth) / accruals,
-                years=np.ascontiguousarray(fixing),
+                years=fixing,
                 annuities=accruals * np.exp(-market.rate(index.currency, end) * end),
                 strike=strike,
                 caplet_counts=[parse_tenor(tenor).length // months - 1 for tenor in self._levels],

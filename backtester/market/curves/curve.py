@@ -18,6 +18,7 @@ from backtester.instruments.rates.base import DecimalRate
 from backtester.instruments.rates.indices import IndexInput
 from backtester.market.curves.quoting import Entry, quotes_of
 from backtester.market.inputs import Level, RateModel
+from backtester.market.rate_units import check_is_decimal
 from backtester.pricing.arguments import Array
 from backtester.pricing.curves.solving import Method, Solution, solve_curve
 from backtester.validation import Name, NotNegative, Number, PositiveCount, terms
@@ -194,6 +195,8 @@ class Curve(RateModel):
             if instant - bar.instant > _AGE_NOTICED_DAYS * MICROSECONDS_PER_DAY:
                 message = f"{series} is carried forward from {format_instant(bar.instant)}"
                 market.notify("stale_price", series, message)
+            if entry.level.unit is None:
+                check_is_decimal(market, series)
             return entry.level.level(market)
         if series in self.optional:
             message = f"{series} is left out of the {name} curve while it has no recent value"

@@ -10,16 +10,15 @@ from backtester.instruments.rates.indices import RateIndex
 from backtester.instruments.rates.payments import Payment, Reset
 from backtester.market.curves.curve import Curve
 from backtester.market.market import Market
+from backtester.market.rate_units import check_is_decimal
 from backtester.portfolio.book import Book
 from backtester.portfolio.lifecycles.base import Lifecycle, expire, lifecycle_for
 from backtester.portfolio.positions import Position
 from backtester.pricing.pricers.rates.base import day_of, projection_curve
-from backtester.pricing.pricers.rates.fixings import LOOK_AHEAD, Fixings, unit_error
+from backtester.pricing.pricers.rates.fixings import LOOK_AHEAD, Fixings
 from backtester.pricing.pricers.rates.payments import accrued_points
 
 COUPONS, PRINCIPAL = "coupons", "principal"
-# Rates under 1% are common, so a percentage can look like a decimal.
-_LARGEST_FIXING_WITH_NO_UNIT = 0.25
 
 
 class PaymentsLifecycle(Lifecycle):
@@ -173,11 +172,8 @@ def _keep_fixings(contract: RateContract, book: Book) -> None:
         for day, rate in fixings.known(reset).items():
             key, own = day.isoformat(), kept.setdefault(index.name, {})
             if key not in own and key not in before.get(index.name, ()):
-                has_unit = (
-                    index.fixing_series in market.decimal_symbols or day in contract.past_fixings
-                )
-                if abs(rate) > _LARGEST_FIXING_WITH_NO_UNIT and not has_unit:
-                    raise unit_error(index.fixing_series, day, rate)
+                if day not in contract.past_fixings:
+                    check_is_decimal(market, index.fixing_series)
                 new.append((f"{index.name} {key}", rate))
             own[key] = rate
     if kept != before:

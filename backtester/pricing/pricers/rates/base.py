@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from backtester.dates import Instant, to_datetime
+from backtester.dates import MICROSECONDS_PER_DAY, Instant, to_datetime
 from backtester.instruments.rates.indices import RateIndex
 from backtester.pricing.arguments import Array
 from backtester.pricing.greeks import GREEK_NAMES, RHO, THETA, VALUE, VEGA
@@ -20,8 +20,13 @@ BUCKET_YEARS = {"3m": 0.25, "1y": 1.0, "2y": 2.0, "5y": 5.0, "10y": 10.0, "30y":
 
 
 def day_of(instant: Instant) -> date:
-    """Rate contracts count whole UTC days."""
+    """Interest counts whole UTC days."""
     return to_datetime(instant).date()
+
+
+def day_left(instant: Instant) -> float:
+    """The share of its UTC day that is still to come, which counts towards an option's time."""
+    return (-instant - 1) % MICROSECONDS_PER_DAY / MICROSECONDS_PER_DAY
 
 
 def projection_curve(market: MarketView, index: RateIndex) -> str:
@@ -38,7 +43,7 @@ class Snapshot:
     `zero_rates` has a row for each of `curves` and a column for each day ahead of `today`, which is
     an ordinal. `exchange_rates` turn each row's currency into the contracts'. `spreads` over the
     curve and an added `basis` bring each contract to its quote. `paid` is what one unit has
-    received so far, by row and contract.
+    received so far, by row and contract. Options have `day_left` of today still to run.
     """
 
     today: int
@@ -51,6 +56,7 @@ class Snapshot:
     facts: Any = None
     volatility: Array | None = None
     normal: bool = False
+    day_left: float = 0.0
 
     def growth(self, row: Any, day: Any) -> Array:
         """Minus the log discount factor. A day that is past grows at the overnight rate."""
@@ -139,8 +145,9 @@ class CurvePricer(Pricer):
         new: Snapshot = after.factors["snapshot"]
         old_rates = old.zero_rates[:, : new.zero_rates.shape[1]]
         paid = old.exchange_rates @ (new.paid - old.paid)
-        aged = self.prices(replace(old, today=new.today))
-        step = replace(old, today=new.today, facts=new.facts, zero_rates=old_rates)
+        step = replace(old, today=new.today, day_left=new.day_left)
+        aged = self.prices(step)
+        step = replace(step, facts=new.facts, zero_rates=old_rates)
         fixed = self.evaluate(step)
         level = fixed.values + step.basis
         terms = {"carry": aged - before.price - paid, "fixing": level + paid - aged}

@@ -13,9 +13,13 @@ from backtester.pricing.arguments import Array
 from backtester.pricing.curves.optionlets import rate_option_table
 from backtester.pricing.greeks import DELTA, VALUE, VEGA
 from backtester.pricing.pricers.base import Pricer, Valuation, pricer_for
-from backtester.pricing.pricers.rates.base import Snapshot
+from backtester.pricing.pricers.rates.base import Integers, Snapshot, day_left
 from backtester.pricing.pricers.rates.payments import PaymentsPricer
 from backtester.pricing.view import MarketView
+
+
+def _days_to_end_of(day: Integers, snapshot: Snapshot) -> Array:
+    return np.asarray(np.maximum(day - snapshot.today + snapshot.day_left, 0.0))
 
 
 class RateOptionPricer(PaymentsPricer):
@@ -29,7 +33,8 @@ class RateOptionPricer(PaymentsPricer):
         raise NotImplementedError
 
     def snapshot(self, market: MarketView) -> Snapshot:
-        snapshot, contract = super().snapshot(market), self.contracts[0]
+        snapshot = replace(super().snapshot(market), day_left=day_left(market.now))
+        contract = self.contracts[0]
         name = contract.symbol if market.volatility_model(contract.symbol) else contract.index.name
         strikes, years = self.strikes_and_years(snapshot)
         volatility, uncertain = np.zeros(len(years)), years > 0
@@ -66,7 +71,7 @@ class CapPricer(RateOptionPricer):
     def strikes_and_years(self, snapshot: Snapshot) -> tuple[Array, Array]:
         """A compounded rate's variance dies away through its period, as more of it is fixed."""
         facts = snapshot.facts
-        opens, closes = (np.maximum(day - snapshot.today, 0) for day in (facts.opens, facts.closes))
+        opens, closes = (_days_to_end_of(day, snapshot) for day in (facts.opens, facts.closes))
         length = np.maximum(facts.closes - facts.opens, 1)
         return -self.table.fixed, (opens + (closes - opens) ** 3 / (3 * length**2)) / 365
 
@@ -81,8 +86,8 @@ class CapPricer(RateOptionPricer):
 class SwaptionPricer(RateOptionPricer):
     def strikes_and_years(self, snapshot: Snapshot) -> tuple[Array, Array]:
         swaption = self.contracts[0]
-        days = max(swaption.last_day.toordinal() - snapshot.today, 0)
-        return np.array([swaption.rate]), np.array([days / 365])
+        days = _days_to_end_of(np.array([swaption.last_day.toordinal()]), snapshot)
+        return np.array([swaption.rate]), days / 365
 
     def payoffs(
         self, snapshot: Snapshot, worth: Array, index_rates: Array
