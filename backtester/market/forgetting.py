@@ -12,7 +12,7 @@ _DAYS_PER_DAILY_BAR = 1.6
 
 
 def forget_expired(market: Market, history_bars: int, in_use: set[str]) -> None:
-    """A chain's option can be made again from its name. A future's bars go once no series needs them."""
+    """A chain's option can be made again by name. A future's bars go once no series needs them."""
     catalog, week_ago = market.catalog, market.now - 7 * MICROSECONDS_PER_DAY
     _forget_deals(market, in_use)
     for symbol, contract in list(catalog.contracts.items()):

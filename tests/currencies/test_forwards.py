@@ -191,8 +191,8 @@ def test_a_rate_is_crossed_through_as_many_currencies_as_it_takes():
 @pytest.mark.parametrize(
     ("contract", "message"),
     [
-        (forward(delivery=date(2024, 3, 1)), "it paid on 2024-03-01"),
-        (Receivable("F", currency="EUR", due=date(2024, 3, 1)), "it paid on 2024-03-01"),
+        (forward(delivery=date(2024, 3, 1)), "F ended at 2024-03-01"),
+        (Receivable("F", currency="EUR", due=date(2024, 3, 1)), "F ended at 2024-03-01"),
         (forward(currency="EUR"), "leave its currency out"),
         (forward(underlying="EURGBP"), "declare it as an fx_spot"),
     ],
@@ -219,3 +219,29 @@ def test_curves_of_deposits_give_the_money_market_s_forward():
     }
     found = ask(lambda context: context.forward_rate("EURUSD", "3M"), market={"rate": rates})
     assert found == pytest.approx(1.1 * (1 + 0.055 * 92 / 360) / (1 - 0.003 * 92 / 360), abs=1e-10)
+
+
+def test_overnight_is_not_taken_for_the_day_after_spot():
+    with pytest.raises(InputError, match="counts from spot"):
+        ask(lambda context: context.forward_rate("EURUSD", "ON"))
+
+
+def test_forwards_dealt_in_a_run_are_forgotten_a_year_after_delivery():
+    known = {}
+
+    class Deal(Strategy):
+        def on_start(self, context):
+            for symbol, year in [("OLD", 2024), ("RECENT", 2025), ("LIVE", 2030)]:
+                context.add_instrument(
+                    FxForward(symbol, underlying="EURUSD", delivery=date(year, 6, 6))
+                )
+                context.order(symbol, 1000)
+
+        def on_finish(self, context):
+            known.update({name: context.instrument(name) for name in ("F", "RECENT", "LIVE")})
+            with pytest.raises(InputError, match="OLD"):
+                context.instrument("OLD")
+
+    result = backtest(Deal(), path(450)[::10], instruments=[forward()])
+    assert len(known) == 3
+    assert [*result.fills.query("symbol == 'OLD'").reason] == ["order", "delivery"]

@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 
 from backtester.dates.business_days import BusinessDays, business_days, has_calendar, parse_tenor
+from backtester.errors import InputError
 from backtester.instruments import FxSpot
 
 _NEXT_DAY_AGAINST_THE_DOLLAR = frozenset(["CAD", "PHP", "RUB", "TRY"])
@@ -42,6 +43,11 @@ class ValueDates:
 
     def delivery(self, trade: date, tenor: str) -> date:
         """A tenor such as "1W" or "3M" after the spot date. Month ends lead to month ends."""
+        if tenor.upper() == "ON":
+            raise InputError(
+                "a forward's tenor counts from spot, and 'ON' ends before it: give a date, or "
+                "'1D' for the day after spot"
+            )
         return self.business_days.advance(self.spot(trade), tenor, end_of_month=True)
 
     def expiry(self, trade: date, tenor: str) -> date:
