@@ -10,6 +10,7 @@ import numpy as np
 
 from backtester.dates import MICROSECONDS_PER_DAY, MICROSECONDS_PER_YEAR, Instant, format_instant
 from backtester.errors import InputError
+from backtester.market.rate_units import check_is_decimal
 from backtester.pricing.arguments import Array
 from backtester.validation import Name, Number, by_type, terms
 
@@ -86,6 +87,11 @@ class Rate(Level, RateModel):
 
     compounding: Literal["continuous", "simple"] = "continuous"
     day_count: Literal["act/365", "act/360"] = "act/365"
+
+    def level(self, market: "Market") -> float:
+        if self.series is not None and self.unit is None:
+            check_is_decimal(market, self.series)
+        return Level.level(self, market)
 
     @property
     def _to_act_365(self) -> float:
