@@ -83,6 +83,7 @@ def test_later_data_changes_no_earlier_answer_and_breaches_are_counted():
     count = sum(returns[at] < returns[at - 10 : at].min() for at in range(10, 60))
     found = backtest_value_at_risk(table, whole.equity).loc["historical"]
     assert (found.observations, found.breaches) == (50, count)
+    assert len(whole.plot("Breaches: historical").data[2].y) == count
 
 
 def strip(level, slope):
