@@ -53,6 +53,7 @@ _PLAIN = {
     "stale_since": "marker.stale_since",
     "linear_values": "book.attribution.linear_values",
     "timers": "timers.repeating",
+    "terms_written": "keeper.written",
     "record_columns": "recorder.record_columns",
 }
 _MARGIN = {"margin_call_day": "margin.called_on_day", "margin_posted": "margin.posted"}

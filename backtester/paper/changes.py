@@ -42,7 +42,8 @@ def outline(file: RunFile) -> dict[str, Any]:
 
 def allowed_changes(before: Mapping[str, Any], after: Mapping[str, Any], name: str) -> list[str]:
     """A line for each change. Raises if any of them would rewrite history."""
-    allowed, refused = [], []
+    allowed: list[str] = []
+    refused: list[str] = []
     for key in sorted({*before, *after}):
         old, new = before.get(key, _ABSENT), after.get(key, _ABSENT)
         if old != new:

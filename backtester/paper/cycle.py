@@ -10,7 +10,7 @@ from backtester.engine.engine import Engine
 from backtester.engine.run import new_catalog
 from backtester.engine.snapshot import snapshot
 from backtester.errors import InputError
-from backtester.events import Fill, MarginCall, Notice, OrderClosed
+from backtester.events import Fill, LimitBreach, MarginCall, Notice, OrderClosed
 from backtester.feeds import Replay, Source
 from backtester.market.catalog import Catalog
 from backtester.paper.arrivals import Arrivals, has_prices
@@ -154,6 +154,11 @@ class Cycle:
             message = f"equity of {call.equity:,.2f} is under the margin of {call.maintenance:,.2f}"
             self.faults.append(("margin_call", message))
 
+        def on_breach(breach: LimitBreach) -> None:
+            size = f"{breach.measure} of {breach.subject} is {breach.value:,.2f}"
+            self.faults.append(("limit", f"{size}, beyond the limit of {breach.maximum:,.2f}"))
+
+        engine.bus.subscribe(LimitBreach, on_breach)
         engine.bus.subscribe(Fill, self.fills.append)
         engine.bus.subscribe(OrderClosed, on_order)
         engine.bus.subscribe(MarginCall, on_margin_call)

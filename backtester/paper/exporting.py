@@ -1,6 +1,7 @@
 """A result folder from a run that goes on: a copy of its engine is finished, and the run is not."""
 
 import os
+from typing import Any
 
 from backtester.engine.run import new_catalog, run_manifest
 from backtester.errors import InputError
@@ -27,7 +28,7 @@ def export(file: RunFile, store: RunStore, out: str | os.PathLike[str]) -> Resul
         for engine, _ in books.values():
             engine.broker.filler.halted = engine.dispatcher.held is not None
             engine.finish()
-    manifest = run_manifest(strategy, settings) | {
+    manifest: dict[str, Any] = run_manifest(strategy, settings) | {
         "kind": "paper",
         "inputs": [],
         "starting_cash": books["hedged"].engine.starting_cash,

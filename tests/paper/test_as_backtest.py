@@ -19,7 +19,7 @@ from backtester.engine.run import new_catalog
 from backtester.feeds import Replay
 from backtester.paper import PaperRun
 from backtester.runfile import RunFile
-from tests.building import day
+from tests.building import check_books, day
 from tests.paper.desks import SHORT_CALL, Desk, check_same, rows
 
 ROOT = Path(__file__).parents[2]
@@ -45,9 +45,9 @@ def check(file, cycles, restarts, step=step_here):
     with file.open("a") as text:
         text.write("\n[paper]\n")
     backtest, settings = run_file(file), RunFile.read(file).settings()
-    first = to_instant(backtest.equity.time.iloc[0])
+    first, last = map(to_instant, backtest.equity.time.iloc[[0, -1]])
     replay = Replay(settings.data, new_catalog(settings))
-    times = [to_datetime(each[0]) for each in replay if first <= each[0] <= settings.end_instant]
+    times = [to_datetime(each[0]) for each in replay if first <= each[0] <= last]
     for now in times[:cycles]:
         step(file, now)
     with file.open("a") as text:
@@ -69,6 +69,27 @@ def copied(name, folder):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_example(name, tmp_path):
     check(copied(name, tmp_path), CYCLES, restarts=8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_goes_on_after_months_down(name, tmp_path):
+    """Rolls, expiries and timers are missed, and the books must still add up."""
+    file = copied(name, tmp_path)
+    with file.open("a") as text:
+        text.write("\n[paper]\n")
+    settings = RunFile.read(file).settings()
+    replay = Replay(settings.data, new_catalog(settings))
+    times = [
+        to_datetime(instant)
+        for instant, bars, _ in replay
+        if bars and settings.start_instant <= instant <= settings.end_instant
+    ][settings.warm_up :]
+    third = len(times) // 3
+    for now in (*times[:2], *times[third:][:2], *times[2 * third :][:2]):
+        status = PaperRun(file).step(now)
+    assert status.last_data == now
+    check_books(PaperRun(file).export(file.with_name("out")))
 
 
 @pytest.mark.slow

@@ -216,3 +216,11 @@ def test_the_webhook_hears_of_a_fault_once_and_is_tried_again(server, tmp_path):
     kinds = [[fault["kind"] for fault in each["faults"]] for each in server.posted]
     assert kinds == [["limit"], ["limit"], ["stale"]]
     assert "a position of 3 XYZ is beyond the limit of 2" in server.posted[0]["text"]
+
+
+def test_the_webhook_hears_of_a_risk_limit(server, tmp_path):
+    tables = SHARE + '[positions]\nXYZ = 10\n[[risk.limit]]\nmeasure = "delta"\nmaximum = 500\n'
+    desk = Desk(tmp_path, tables, rows([100, 101]), paper=f'webhook = "{server.url}"')
+    assert not desk.step(0, 1).healthy
+    (posted,) = server.posted
+    assert posted["text"] == "desk: limit: delta of XYZ is 1,000.00, beyond the limit of 500.00"

@@ -84,7 +84,7 @@ class Copies:
         if start < first_row or zlib.crc32(view[:start]) != checksum:
             start, checksum = first_row, zlib.crc32(view[:first_row])
         if self._passed is None:
-            return start
+            return int(start)
         # The next cycle starts at the first row of a time, so that no chain is cut in two.
         done_before = to_datetime(self._passed - _KEPT_TIME).date().isoformat().encode()
         following, stamp = start, b""
