@@ -14,6 +14,7 @@ from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy
 from backtester.engine.symbols import check_symbols
 from backtester.engine.timers import Timers
+from backtester.errors import InputError
 from backtester.events import Bar, Bus, Chain, Clock, DividendDeclared, Notice, Phase
 from backtester.execution.broker import Broker
 from backtester.execution.margin_calls import MarginDesk
@@ -33,6 +34,7 @@ from backtester.results.stores import Store
 Observations = tuple[Instant, Sequence[Bar], Sequence[Any]]
 """An instant with its bars and its other events."""
 
+_MOST_SETTLEMENT_ROUNDS = 1000
 _TIDY_EVERY = 30 * MICROSECONDS_PER_DAY
 
 
@@ -249,9 +251,14 @@ class Engine:
 
     def _settle(self) -> None:
         """The strategy hears of each settlement and may answer, which may call for another."""
+        rounds = 0
         while self.dispatcher.inbox or self.lifecycles.due:
             self.dispatcher.deliver()
             self.lifecycles.settle()
+            if (rounds := rounds + 1) > _MOST_SETTLEMENT_ROUNDS:
+                raise self.dispatcher.failure(
+                    InputError("it answers each settlement with a trade, without end")
+                )
         self.book.attribution.after_trading()
 
     def _close_period(self, upcoming: Instant) -> None:

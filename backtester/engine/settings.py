@@ -94,8 +94,9 @@ def describe(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else str(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        described = {"type": type_name(type(value))}
-        for name in field_names(type(value)):
+        kind: type = type(value)
+        described = {"type": type_name(kind)}
+        for name in field_names(kind):
             if (item := getattr(value, name, None)) is not None:
                 described[name] = item if isinstance(item, _PLAIN) else describe(item)
         return described

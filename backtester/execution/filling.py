@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 
 from backtester.dates import NEVER, Instant, format_instant
+from backtester.events import Expiry
 from backtester.execution.blotter import Blotter
 from backtester.execution.costs import Costs, Execution
 from backtester.execution.limits import breach
@@ -32,6 +33,8 @@ class Filler:
         self._costs: dict[str, Costs] = {}
         self.volume_taken: tuple[Instant, dict[str, float]] = -NEVER, {}
         self.checks: list[Check] = []
+        self._just_expired: tuple[Instant, set[str]] = -NEVER, set()
+        book.bus.subscribe(Expiry, self._on_expiry)
         self.halted = False
         """While set, orders wait and nothing fills."""
 
@@ -113,7 +116,12 @@ class Filler:
     def _expired(self, orders: list[Order]) -> bool:
         for order in orders:
             last_trade = lifecycle_for(order.contract).last_trade(order.contract, self._market)
-            if last_trade is not None and last_trade < self._market.now:
+            instant, symbols = self._just_expired
+            if instant == self._market.now and order.contract.symbol in symbols:
+                last_trade = instant
+            elif last_trade is not None and last_trade >= self._market.now:
+                continue
+            if last_trade is not None:
                 reason = f"{order.contract.symbol} stopped trading at {format_instant(last_trade)}"
                 for leg in orders:
                     self._blotter.close(
@@ -121,6 +129,13 @@ class Filler:
                     )
                 return True
         return False
+
+    def _on_expiry(self, expiry: Expiry) -> None:
+        """A contract trades up to its last instant, but not once it has been settled in it."""
+        if expiry.reason == "expiry":
+            if self._just_expired[0] != self._market.now:
+                self._just_expired = self._market.now, set()
+            self._just_expired[1].add(expiry.symbol)
 
     def _available(self, order: Order, offer: Offer, costs: Costs) -> float:
         """The part of the order that the bar's volume allows."""

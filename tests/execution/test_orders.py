@@ -2,7 +2,7 @@ from datetime import timedelta
 
 import pytest
 
-from backtester import Equity, Future, Index, InputError, Strategy
+from backtester import Equity, Future, Index, InputError, Settlement, Strategy
 from tests.building import Script, bars, day, play, sources, trades
 
 CLOSE = {"fill": "close"}
@@ -236,3 +236,24 @@ def test_a_bad_order_says_what_when_and_where(place, message):
     data = bars(close=[1]), bars("VIX", [1]), bars("SPX", [1])
     with pytest.raises(InputError, match=rf"2024-01-08 21:00.*test_orders.py, line \d+.*{message}"):
         play({0: place}, *data, instruments=[Equity("XYZ"), Index("SPX")])
+
+
+def test_a_contract_cannot_be_bought_back_once_it_has_been_settled():
+    class Again(Strategy):
+        def on_expiry(self, context, expiry):
+            context.order(expiry.symbol, 1)
+
+    book = dict(instruments=[Future("F", expiry=day(1))], positions={"F": 1})
+    result = play(Again(), bars("F", settle=[10, 11]), execution=CLOSE, **book)
+    assert result.orders.status.tolist() == ["rejected"]
+
+
+def test_trading_on_every_settlement_is_stopped():
+    class Restless(Strategy):
+        def on_event(self, context, event):
+            if isinstance(event, Settlement):
+                context.order("F", 1)
+
+    book = dict(instruments=[Future("F", expiry=day(9))], positions={"F": 1})
+    with pytest.raises(InputError, match="without end"):
+        play(Restless(), bars("F", settle=[10, 11]), execution=CLOSE, **book)
