@@ -124,7 +124,7 @@ def test_rate_moves_and_carry_are_told_apart():
         data=[still, rate],
         instruments=[forward()],
         positions={"F": 1e6},
-        market={"rate": {"USD": {"series": "R"}, "EUR": EUR}},
+        market={"rate": {"USD": {"series": "R", "unit": "decimal"}, "EUR": EUR}},
     )
     outright = [
         1.1 * math.exp(carry * days / 365) for carry, days in ((0.03, 92), (0.03, 91), (0.04, 91))

@@ -5,20 +5,20 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from backtester import Strategy, run
+from backtester import Source, Strategy, run
 
 LIBOR = "USD-LIBOR-3M"
 SWAP_TENORS = ("1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "30Y")
 
 
-def frame(**series):
+def frame(unit="decimal", **series):
     """Each series is {date: value}. Underscores in its name stand for hyphens."""
     rows = [
         (str(day), name.replace("_", "-"), value)
         for name, values in series.items()
         for day, value in values.items()
     ]
-    return pd.DataFrame(rows, columns=["time", "symbol", "close"])
+    return Source(pd.DataFrame(rows, columns=["time", "symbol", "close"]), unit=unit)
 
 
 def weekdays(first, last):

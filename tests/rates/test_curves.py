@@ -237,6 +237,22 @@ def test_stripped_caplets_give_back_each_quoted_cap(kind, flat, scale):
         )
 
 
+def test_a_caps_price_does_not_jump_between_stripped_caplets():
+    volatility = {"type": "cap_volatilities", "index": LIBOR, "caps": {"1Y": 0.2, "2Y": 0.4}}
+    # The first is the last caplet of the one-year cap, and the second fixes a business day later.
+    caps = [
+        Cap(name, index=LIBOR, start=start, maturity="3M", notional=1e6, strike=0.02)
+        for name, start in [("A", date(2020, 5, 29)), ("B", date(2020, 6, 1))]
+    ]
+    first, second = ask(
+        lambda context: (context.price("A"), context.price("B")),
+        TODAY,
+        instruments=caps,
+        market={"rate": {"USD": 0.02}, "volatility": {LIBOR: volatility}},
+    )
+    assert second == pytest.approx(first, rel=0.05)
+
+
 def hold_cash(rates, **changes):
     return run(
         Strategy(), data=frame(**rates), cash=1e6, market={"rate": {"USD": swap_curve(**changes)}}

@@ -1,12 +1,13 @@
 """Fixings, payments and attribution of rate contracts, through the engine."""
 
 import json
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
 import pytest
 
-from backtester import Fixing, InputError, MissingDataError, Source, Strategy, run
+from backtester import Fixing, InputError, MissingDataError, Strategy, run
 from backtester.dates.business_days import business_days
 from backtester.engine.settings import describe
 from backtester.instruments import Instrument
@@ -130,12 +131,12 @@ def test_a_fixing_older_than_the_kept_bars_is_named():
         hold(payer(), data, start="2015-03-02", history_bars=5)
 
 
-@pytest.mark.parametrize("percent", [0.4, 2.0])
+@pytest.mark.parametrize("percent", [0.039, 2.0])
 def test_fixings_in_percent_need_their_unit(percent):
-    data = frame(**{LIBOR: dict.fromkeys(libor(), percent)})
+    series = {LIBOR: dict.fromkeys(libor(), percent)}
     with pytest.raises(InputError, match='unit = "percent"'):
-        hold(payer(), data)
-    result = hold(payer(), Source(data, unit="percent"))
+        hold(payer(), frame(None, **series))
+    result = hold(payer(), frame("percent", **series))
     assert cash_flows(result, "S")[FIRST] == pytest.approx(1e4 * percent * 91 / 360)
 
 
@@ -169,7 +170,7 @@ def test_overnight_fixings_count_for_their_own_day_however_late_they_come(public
     days = weekdays("2022-01-31", "2022-03-10")
     rates = dict(zip(days, np.linspace(0.01, 0.05, len(days)), strict=True))
     swap = payer(index="GBP-SONIA", start=date(2022, 2, 1), maturity="1M", rate=0.0)
-    result = hold(swap, Source(frame(GBP_SONIA=rates), **publication), 0.02, history_bars=2)
+    result = hold(swap, replace(frame(GBP_SONIA=rates), **publication), 0.02, history_bars=2)
     growth = np.prod(
         [
             1 + rates[day] * (3 if day.weekday() == 4 else 1) / 365
@@ -374,16 +375,13 @@ def test_an_option_decays_within_its_last_days(kind):
     assert by_source(result)["carry"] == pytest.approx(result.pnl)
 
 
-@pytest.mark.parametrize("percentages", [(1.6, 0.039), (-0.12, -0.13)])
-@pytest.mark.parametrize("use", ["fixing", "curve"])
-def test_percentages_near_zero_do_not_pass_as_decimals(percentages, use):
-    series = dict(zip([date(2012, 1, 3), date(2015, 1, 2)], percentages, strict=True))
-    curve = {"type": "curve", "zeros": {"1Y": LIBOR}}
-    contract, rate = (payer(), 0.0) if use == "fixing" else (Bill("B", maturity=START), curve)
-    data = frame(**{LIBOR: series})
-    with pytest.raises(InputError, match='unit = "percent"'):
-        hold(contract, data, rate, start="2015-01-02")
-    assert len(hold(contract, Source(data, unit="percent"), rate, start="2015-01-02").fills) == 1
+def test_a_curves_quotes_need_their_unit():
+    data, bill = frame(None, R={date(2015, 1, 2): 0.23}), Bill("B", maturity=date(2016, 1, 2))
+    curve = {"type": "curve", "zeros": {"1Y": "R"}}
+    with pytest.raises(InputError, match="unit is not stated"):
+        hold(bill, data, curve)
+    price = hold(bill, data, {**curve, "unit": "percent"}).fills.price[0]
+    assert price == pytest.approx(100 * np.exp(-0.0023))
 
 
 def test_costs_that_are_fractions_fall_on_a_swaps_notional():
@@ -401,3 +399,9 @@ def test_a_volatility_under_an_index_needs_no_series_of_that_name():
     data = frame(CLOCK={date(2014, 1, 6): 1.0})
     own, shared = (hold(cap, data, 0.03, volatility={name: 0.3}) for name in ("C", LIBOR))
     assert shared.fills.price[0] == own.fills.price[0] > 0
+
+
+def test_a_flat_rate_in_unstated_percent_is_refused():
+    data = frame(None, EURIBOR=dict.fromkeys(weekdays("2015-01-02", "2015-01-05"), -0.33))
+    with pytest.raises(InputError, match='unit = "percent"'):
+        hold(Bill("B", maturity=START), data, {"series": "EURIBOR"})

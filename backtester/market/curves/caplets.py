@@ -58,9 +58,8 @@ class CapVolatilities(VolatilityModel):
         for each in np.unique(strike).tolist():
             key = "caplets", symbol, each
             expiries, stripped = market.derived(key, lambda each=each: self._strip(market, each))  # type: ignore[misc]
-            # Half a day absorbs rounding, so that a quoted cap's own caplets find their volatility.
-            caplet = np.searchsorted(expiries, years[strike == each] - 0.5 / 365)
-            found[strike == each] = stripped[caplet.clip(max=len(stripped) - 1)]
+            # Linear between caplets, so that a price does not jump as its fixings age past them.
+            found[strike == each] = np.interp(years[strike == each], expiries, stripped)
         return found
 
     def _strip(self, market: "Market", strike: float) -> tuple[Array, Array]:
