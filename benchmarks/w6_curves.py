@@ -40,6 +40,7 @@ def ours(stopwatch):
     data = table.rename_axis(columns="symbol").stack().rename("close").reset_index()
     curve = {
         "type": "curve",
+        "unit": "decimal",
         "index": LIBOR,
         "deposits": {tenor: tenor for tenor in DEPOSITS},
         "swaps": {tenor: tenor for tenor in SWAPS},

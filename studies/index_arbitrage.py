@@ -112,7 +112,7 @@ def sp500(shared: Path, costs: bool, delay: int) -> Result:
     paid = (price.shift() * total / total.shift() - price).cumsum().cummax().diff().fillna(0)
     trailing = paid.rolling("365D").sum() / price
     cash = pd.DataFrame({"date": price.index, "symbol": "SPX", "close": price, "dividend": paid})
-    given = settings(market, "ES", costs, {"SPX": {"series": "YIELD"}})
+    given = settings(market, "ES", costs, {"SPX": {"series": "YIELD", "unit": "decimal"}})
     return run(
         IndexArbitrage(
             "ES",

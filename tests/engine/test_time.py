@@ -208,7 +208,9 @@ def test_two_engines_run_side_by_side():
 
 def test_rates_and_dividends_that_outlast_the_prices_do_not_lengthen_the_run():
     late = bars("RATE", [0.01] * 5), [Dividend(day(3), "XYZ", 1.0, day(3))]
-    book = dict(positions={"XYZ": 1}, market={"rate": {"USD": {"series": "RATE"}}})
+    book = dict(
+        positions={"XYZ": 1}, market={"rate": {"USD": {"series": "RATE", "unit": "decimal"}}}
+    )
     assert play({}, bars(close=[5, 6]), *late, **book).equity.time.tolist() == [day(0), day(1)]
     assert len(play({}, bars(close=[5, 6]), *late, end=day(4), **book).equity) == 5
 
