@@ -12,7 +12,15 @@ from backtester.market.inputs import VolatilityInput
 from backtester.validation import Name
 
 from .option_choice import follow_split
-from .rebalancing import current_contract, hedge_state, note_hedge, upsets_hedge
+from .rebalancing import (
+    current_contract,
+    hedge_state,
+    is_live,
+    note_hedge,
+    notice_if_ended,
+    notice_if_never_hedged,
+    upsets_hedge,
+)
 from .selling import Sale, SellOptions
 
 
@@ -32,13 +40,19 @@ class DeltaHedging(Strategy):
         if upsets_hedge(event):
             context.state.pop("last_hedge", None)
 
+    def on_finish(self, context: Context) -> None:
+        notice_if_never_hedged(context, context.underlying(self.hedge), context.state)
+
     def hedge_delta(self, context: Context, new_bars: int, forced: bool = False) -> None:
         """Trade the hedge if the rule calls for it, or when next possible if `forced`."""
         memory = context.state
         if forced:
             memory.pop("last_hedge", None)
         symbol = current_contract(context, self.hedge, self.roll, memory)
-        if symbol is None or not context.is_fresh(symbol):
+        if symbol is None:
+            return
+        if not (context.is_fresh(symbol) and is_live(context, symbol)):
+            notice_if_ended(context, symbol)
             return
         model: dict[str, Any] = {"volatility": self.volatility, "delta": self.delta}
         greeks = context.greeks(symbol, **model, working=True)

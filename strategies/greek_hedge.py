@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field
 
 from backtester import Context, Event, Expiry, InputError, Option, RollRule, Strategy, terms
-from backtester.dates import to_instant
 from backtester.hedging.constrained import Hedge, HedgeProblem, constrained_hedge
 from backtester.hedging.deltas import DeltaInput
 from backtester.hedging.rules import Interval, RuleInput
@@ -20,7 +19,16 @@ from backtester.validation import Name, NotNegative, Positive
 from .greek_table import GreekTable, Row, book_size, greek_table
 from .hedge_options import HedgeInput, HedgeOption
 from .option_choice import follow_split, symbols_held
-from .rebalancing import current_contract, hedge_state, note_hedge, option_underlying, upsets_hedge
+from .rebalancing import (
+    current_contract,
+    hedge_state,
+    is_live,
+    note_hedge,
+    notice_if_ended,
+    notice_if_never_hedged,
+    option_underlying,
+    upsets_hedge,
+)
 from .selling import Sale, SellOptions
 
 Greek = Literal["delta", "gamma", "vega", "vanna", "volga"]
@@ -111,6 +119,10 @@ class GreekHedge(Strategy):
         self._memory(context, context.underlying(expiry.symbol)).pop("last_hedge", None)
         self._hedge_all(context, new_bars=0)
 
+    def on_finish(self, context: Context) -> None:
+        for name, memory in context.state.get("hedges", {}).items():
+            notice_if_never_hedged(context, name, memory)
+
     def _memory(self, context: Context, underlying: str) -> dict[str, Any]:
         memory: dict[str, Any] = context.state.setdefault("hedges", {}).setdefault(underlying, {})
         return memory
@@ -123,8 +135,10 @@ class GreekHedge(Strategy):
         for slot, hedge in enumerate(self.hedges):
             name = context.underlying(self._anchor(hedge))
             symbol = self._contract(context, hedge, self._memory(context, name), str(slot))
-            if symbol is not None and _is_live(context, symbol):
+            if symbol is not None and is_live(context, symbol):
                 limits.setdefault(name, {})[symbol] = self._limit(context, hedge, symbol)
+            elif symbol is not None and isinstance(hedge, str):
+                notice_if_ended(context, symbol)
         for name, each in limits.items():
             if new_bars or "last_hedge" not in self._memory(context, name):
                 self._hedge(context, name, each, new_bars)
@@ -217,11 +231,6 @@ class GreekHedge(Strategy):
             cost=np.array([costs[symbol] for symbol in table.hedges]),
             cost_weight=self.cost_weight,
         )
-
-
-def _is_live(context: Context, symbol: str) -> bool:
-    expiry = getattr(context.instrument(symbol), "expiry", None)
-    return expiry is None or to_instant(expiry) > to_instant(context.now)
 
 
 def _trade(context: Context, name: str, table: GreekTable, hedge: Hedge, idle: list[str]) -> None:

@@ -13,7 +13,7 @@ from backtester.dates import MICROSECONDS_PER_DAY, MICROSECONDS_PER_YEAR, to_dat
 from backtester.hedging.rules import Interval, RuleInput
 from backtester.validation import Name, NotNegative, Positive, PositiveCount
 
-from .rebalancing import current_contract, hedge_state, note_hedge, upsets_hedge
+from .rebalancing import current_contract, hedge_state, note_hedge, notice_if_ended, upsets_hedge
 
 
 @terms
@@ -45,7 +45,10 @@ class PortfolioInsurance(Strategy):
     def on_data(self, context: Context) -> None:
         memory, now = context.state, to_instant(context.now)
         symbol = current_contract(context, self.symbol, self.roll, memory)
-        if symbol is None or not context.is_fresh(symbol):
+        if symbol is None:
+            return
+        if not context.is_fresh(symbol):
+            notice_if_ended(context, symbol)
             return
         contract = context.instrument(symbol)
         asset, currency = getattr(contract, "underlying", None) or symbol, str(contract.currency)

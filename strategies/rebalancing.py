@@ -52,3 +52,22 @@ def upsets_hedge(event: Event) -> bool:
 
 def note_hedge(context: Context, memory: dict[str, Any], spot: float) -> None:
     memory.update(last_hedge=[to_instant(context.now), spot], bars_since=0)
+
+
+def is_live(context: Context, symbol: str) -> bool:
+    """A contract still has a price at the instant of its expiry, but can no longer hedge."""
+    expiry = getattr(context.instrument(symbol), "expiry", None)
+    return expiry is None or to_instant(expiry) > to_instant(context.now)
+
+
+def notice_if_ended(context: Context, hedge: str) -> None:
+    expiry = getattr(context.instrument(hedge), "expiry", None)
+    ended = expiry is not None and to_instant(expiry) < to_instant(context.now)
+    if ended and context.underlying(hedge) in map(context.underlying, context.positions):
+        context.notify("unhedged", hedge, f"{hedge} has expired before the positions it hedges")
+
+
+def notice_if_never_hedged(context: Context, name: str, memory: dict[str, Any]) -> None:
+    if "bars_since" not in memory:
+        message = f"{name} was never hedged: no hedge of it had a price to deal at"
+        context.notify("unhedged", name, message)

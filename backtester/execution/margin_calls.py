@@ -92,7 +92,10 @@ class MarginDesk:
         needed, equity = self._margin.initial(book.market, quantities), self._equity() - costs
         if needed <= max(before, equity) or math.isclose(needed, equity, rel_tol=1e-12):
             return None
-        return f"beyond buying power: the initial margin would be {needed:,.2f} {book.currency}, and equity {equity:,.2f}"
+        return (
+            f"beyond buying power: the initial margin would be {needed:,.2f} {book.currency}, "
+            f"and equity {equity:,.2f}"
+        )
 
     def _quantities(self) -> dict[str, float]:
         return {

@@ -62,8 +62,9 @@ class CorporateActions:
                 and contract.underlying_symbol in market.inputs.dividend_yield
             ):
                 raise InputError(
-                    f"{symbol} would be paid twice at {format_instant(market.now)}: by its dividend "
-                    "and by its dividend_yield. Drop one, or set accrue_yield = false under financing."
+                    f"{symbol} would be paid twice at {format_instant(market.now)}: by its "
+                    "dividend and by its dividend_yield. Drop one, or set accrue_yield = false "
+                    "under financing."
                 )
             amount = position.quantity * contract.multiplier * per_unit[contract.underlying_symbol]
             book.earn(DIVIDENDS, position.currency, amount, symbol, into=RECEIVABLE)
@@ -84,8 +85,8 @@ class CorporateActions:
                 and batch.holdings.contracts[0].underlying_symbol == symbol
             ):
                 message = (
-                    f"dividends of {symbol} are not known ahead, so option values and early exercise "
-                    "ignore them: give the data an announced column, or set announced_days"
+                    f"dividends of {symbol} are not known ahead, so option values and early "
+                    "exercise ignore them: give the data an announced column, or set announced_days"
                 )
                 market.notify("undeclared_dividend", symbol, message)
 

@@ -96,8 +96,9 @@ def _adjusted(market: Market, contract: Contract, ratio: float) -> tuple[Contrac
         return contract, ratio
     if type(contract) is not Option:
         raise InputError(
-            f"{contract.symbol} cannot be carried through the split at {format_instant(market.now)}: "
-            "close it before, or use prices that are adjusted for splits"
+            f"{contract.symbol} cannot be carried through the split at "
+            f"{format_instant(market.now)}: close it before, or use prices that are adjusted for "
+            "splits"
         )
     strike = contract.strike / ratio
     if ratio.is_integer():

@@ -28,7 +28,7 @@ def _risk_name(market: Market, name: str) -> str:
 
 @terms
 class Offset:
-    """When two `underlyings` are held against each other, `credit` comes off their matched margin."""
+    """`credit` comes off the matched margin of two `underlyings` held against each other."""
 
     underlyings: tuple[Name, Name]
     credit: Fraction
@@ -82,7 +82,7 @@ class Margin:
     def _credits(
         self, market: Market, margins: Mapping[str, float], deltas: Mapping[str, float]
     ) -> float:
-        """Offsets apply in the order given, and margin that one has matched is not matched again."""
+        """Offsets apply in the order given, and no margin is matched twice."""
         unmatched, total = dict(margins), 0.0
         for offset in self.offsets:
             first, second = (_risk_name(market, name) for name in offset.underlyings)

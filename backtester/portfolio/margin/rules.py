@@ -61,7 +61,7 @@ class MarginRule:
 
 @terms
 class PerContract(MarginRule):
-    """`amount` for each contract, and `spread_amount` in its place for each pair of opposite futures."""
+    """`amount` a contract, or `spread_amount` in its place for a pair of opposite futures."""
 
     amount: NotNegative
     spread_amount: NotNegative | None = None
@@ -78,7 +78,7 @@ class PerContract(MarginRule):
 class PercentOfValue(MarginRule):
     """A `fraction` of each position's size in money, long or short.
 
-    A bought option needs its premium; any other derivative, that fraction of its underlying's value.
+    A bought option needs its premium; any other derivative, that fraction of its underlying.
     """
 
     fraction: Positive
@@ -153,8 +153,9 @@ class Scan(MarginRule):
         )
         if len(prices) <= self.returns:
             raise MissingDataError(
-                f"the margin scan needs {self.returns} returns of {symbol}, and has {max(len(prices) - 1, 0)} "
-                f"at {format_instant(market.now)}: raise warm_up and history_bars, or lower returns"
+                f"the margin scan needs {self.returns} returns of {symbol}, and has "
+                f"{max(len(prices) - 1, 0)} at {format_instant(market.now)}: raise warm_up and "
+                "history_bars, or lower returns"
             )
         if (prices <= 0).any():
             raise InputError(

@@ -1,0 +1,44 @@
+"""A hedge that cannot be made is never silent."""
+
+import pytest
+from backtester.strategies import DeltaHedge, GreekHedge
+
+from backtester import Equity, Future
+from tests.building import bars, day, play
+from tests.options.chains import LISTED, NO_RATE, chain, listed, notices, option
+
+STRATEGIES = [DeltaHedge, lambda hedge: GreekHedge(greeks=["delta"], hedges=[hedge])]
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_a_hedge_that_is_never_quoted(strategy):
+    result = play(
+        strategy(listed(30, "C", 101)),
+        bars(close=[100.0, 100.0]),
+        chain([100.0, 100.0]),
+        instruments=LISTED,
+        market=NO_RATE,
+        positions={listed(90, "P", 100): -10},
+    )
+    assert notices(result, "unhedged") == [
+        "XYZ was never hedged: no hedge of it had a price to deal at"
+    ]
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize(("option_days", "count"), [(30, 1), (1, 0)])
+def test_a_hedge_that_expires_first(strategy, option_days, count):
+    result = play(
+        strategy("F"),
+        bars(close=[100.0] * 4),
+        bars("F", settle=[100.0] * 2),
+        instruments=[
+            Equity("XYZ"),
+            Future("F", underlying="XYZ", expiry=day(1)),
+            option(days=option_days),
+        ],
+        market={**NO_RATE, "volatility": {"XYZ": 0.2}},
+        positions={"CALL": -10},
+        execution={"fill": "close"},
+    )
+    assert notices(result, "unhedged") == ["F has expired before the positions it hedges"] * count
