@@ -160,7 +160,7 @@ def test_a_dividend_that_was_not_foreseen_is_in_the_dividends_part():
 
 def test_a_rise_in_rates_is_in_the_financing_part():
     rates = rows("USD-RATE", [RATE] + [0.08] * DAYS)
-    market = {"rate": {"USD": {"series": "USD-RATE"}}}
+    market = {"rate": {"USD": {"series": "USD-RATE", "unit": "decimal"}}}
     given = {"more_data": [rates], "market": market, "strategy": {"direction": "cash_and_carry"}}
     result = arbitrage({0: 3}, volatility=0, dividends=(), **given)
     trade = only_trade(result)

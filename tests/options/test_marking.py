@@ -174,7 +174,10 @@ def test_each_term_matches_a_bumped_derivative():
     }
     expected["unexplained"] = value(102, 179, 0.23, 0.032) - value() - sum(expected.values())
     data = [bars(close=[100, 102]), bars("VOL", [0.2, 0.23]), bars("RATE", [0.03, 0.032])]
-    market = {"rate": {"USD": {"series": "RATE"}}, "volatility": {"XYZ": {"series": "VOL"}}}
+    market = {
+        "rate": {"USD": {"series": "RATE", "unit": "decimal"}},
+        "volatility": {"XYZ": {"series": "VOL"}},
+    }
     call = option(days=180, strike=110)
     result = play(
         {}, *data, instruments=[SHARE, call], positions={"CALL": 1}, market=market, cash=value()

@@ -105,7 +105,10 @@ def test_a_smile_follows_spot_between_chains(dynamics, read_at):
 
 def test_a_surface_does_not_depend_on_when_it_was_first_asked_for():
     data = [bars(close=[100, 104]), chain([100], rate=0.02), bars("RATE", [0.02, 0.06])]
-    settings = {"instruments": LISTED, "market": {"rate": {"USD": {"series": "RATE"}}}}
+    settings = {
+        "instruments": LISTED,
+        "market": {"rate": {"USD": {"series": "RATE", "unit": "decimal"}}},
+    }
     question, answers = volatilities((95, 50)), []
     for steps in ({0: question}, {}):
         play({**steps, 1: lambda context: answers.append(question(context))}, *data, **settings)
