@@ -1,4 +1,4 @@
-"""The names that `backtester` exports. Each is documented, and is kept working in later releases."""
+"""The names that `backtester` exports. Each is documented, and kept working in later releases."""
 
 from backtester.engine.context import Context
 from backtester.engine.context.options import Listing

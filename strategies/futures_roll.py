@@ -69,7 +69,8 @@ class FuturesRoll(Strategy, RollRule):
         elif context.working_orders:
             cause = "the roll was ordered but had not filled, so raise days_before_expiry"
         raise MissingDataError(
-            f"{expiry.symbol} expired before it was rolled into {later[0] if later else 'a later contract'}: {cause}"
+            f"{expiry.symbol} expired before it was rolled into "
+            f"{later[0] if later else 'a later contract'}: {cause}"
         )
 
     def _roll(self, context: Context, held: Future, wanted: Future) -> None:

@@ -15,7 +15,7 @@ _MOST_EVENTS_IN_A_ROW = 1_000_000
 
 
 class Dispatcher:
-    """Events wait in the inbox until the handler that is running returns, so none interrupts another."""
+    """Events wait in the inbox until the running handler returns, so none interrupts another."""
 
     def __init__(self, strategy: Strategy, context: Context, clock: Clock, bus: Bus) -> None:
         self._strategy = strategy
@@ -61,7 +61,7 @@ class Dispatcher:
         )
 
     def failure(self, error: Exception) -> Exception:
-        """Bad input stays bad input, with the place added. Anything else is the strategy's fault."""
+        """Bad input stays bad input, with the place added. All else is the strategy's fault."""
         where = f"{type(self._strategy).__name__} at {format_instant(self._clock.now)}"
         if not isinstance(error, InputError):
             return StrategyError(f"{where} raised {type(error).__name__}: {error}")
@@ -85,6 +85,6 @@ class Dispatcher:
             self.held.append(event)
 
     def _own(self, name: str) -> Callable[..., None] | None:
-        """The handler if the strategy overrides it: calling an empty one on every bar costs time."""
+        """The handler if the strategy overrides it: an empty call on every bar costs time."""
         handler: Callable[..., None] = getattr(self._strategy, name)
         return None if getattr(handler, "__func__", None) is getattr(Strategy, name) else handler

@@ -16,7 +16,8 @@ def check_not_ended(contract: Contract, market: Market) -> None:
     ended = lifecycle_for(contract).last_trade(contract, market)
     if ended is not None and ended < market.now:
         raise InputError(
-            f"positions: {contract.symbol} ended at {format_instant(ended)}, before the run's first "
+            f"positions: {contract.symbol} ended at {format_instant(ended)}, before the "
+            "run's first "
             f"instant, {format_instant(market.now)}"
         )
 
@@ -56,7 +57,8 @@ class Opening:
     def _no_price(self) -> InputError:
         day = to_datetime((self.first_day or 0) * MICROSECONDS_PER_DAY)
         return MissingDataError(
-            f"positions cannot open: {self.missing} has no price on {day:%Y-%m-%d}, the run's first day. "
+            f"positions cannot open: {self.missing} has no price on {day:%Y-%m-%d}, the "
+            "run's first day. "
             "Set start to a day on which it has."
         )
 

@@ -151,21 +151,38 @@ class Recorder:
         book = self._book
         self._tables["fills"].add(
             (
-                book.clock.now, fill.symbol, fill.quantity, fill.price, fill.fee, fill.currency,
-                fill.reference_price, fill.reason, fill.price_source, fill.order,
+                book.clock.now,
+                fill.symbol,
+                fill.quantity,
+                fill.price,
+                fill.fee,
+                fill.currency,
+                fill.reference_price,
+                fill.reason,
+                fill.price_source,
+                fill.order,
                 book.market.catalog.contracts[fill.symbol].multiplier,
                 book.market.exchange_rate(fill.currency, book.currency),
             )
-        )  # fmt: skip
+        )
 
     def _on_order(self, order: OrderClosed) -> None:
         self._tables["orders"].add(
             (
-                self._book.clock.now, order.order, order.symbol, to_instant(order.placed), order.kind,
-                order.quantity, order.filled, order.limit, order.trigger, order.package, order.status,
+                self._book.clock.now,
+                order.order,
+                order.symbol,
+                to_instant(order.placed),
+                order.kind,
+                order.quantity,
+                order.filled,
+                order.limit,
+                order.trigger,
+                order.package,
+                order.status,
                 order.reason,
             )
-        )  # fmt: skip
+        )
 
     def _on_fixing(self, fixing: Fixing) -> None:
         self._tables["fixings"].add(

@@ -88,14 +88,14 @@ class Settings:
 
 
 def describe(value: Any) -> Any:
-    """Settings as plain JSON values, for run.json. Data and other bulky objects go by their type."""
+    """Settings as plain JSON values, for run.json. Data and other bulk go by their type."""
     if value is None or isinstance(value, _PLAIN):
         return value
     if isinstance(value, float):
         return value if math.isfinite(value) else str(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         kind: type = type(value)
-        described = {"type": type_name(kind)}
+        described: dict[str, Any] = {"type": type_name(kind)}
         for name in field_names(kind):
             if (item := getattr(value, name, None)) is not None:
                 described[name] = item if isinstance(item, _PLAIN) else describe(item)

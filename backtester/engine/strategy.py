@@ -40,5 +40,5 @@ class Strategy:
         """Once, at the last instant, before the last mark."""
 
     def unhedged(self) -> "Strategy":
-        """The same book without its hedges, which a run with `unhedged=True` sets beside this one."""
+        """The same book without its hedges, which `unhedged=True` runs beside this one."""
         return Strategy()

@@ -23,7 +23,8 @@ def check_symbols(settings: Settings, market: Market, in_data: Collection[str]) 
             and not catalog.find(symbol)
         ):
             raise InputError(
-                f"{place}: {symbol!r} is not in the data or the instruments. {suggestion(symbol, known)}"
+                f"{place}: {symbol!r} is not in the data or the instruments. "
+                f"{suggestion(symbol, known)}"
             )
     for place, symbol in _read(settings, market):
         if symbol not in in_data and symbol.rsplit("-", 3)[0] not in catalog.futures:

@@ -21,11 +21,12 @@ class Timers:
             raise InputError(f"timer {name!r} needs a datetime `at`, a timedelta `every`, or both")
         if to_instant(at) <= self._clock.now:
             raise InputError(
-                f"timer {name!r} is set for {format_instant(to_instant(at))}, which is not later than now"
+                f"timer {name!r} is set for {format_instant(to_instant(at))}, which is "
+                "not later than now"
             )
         self.cancel(name)
         if every is not None:
-            # Whole days follow the zone's wall clock through daylight saving; anything else is exact.
+            # Whole days follow the zone's wall clock through daylight saving; all else is exact.
             keeps_zone = at.tzinfo is not None and not every % timedelta(days=1)
             first = at if keeps_zone else at.replace(tzinfo=at.tzinfo or UTC).astimezone(UTC)
             self.repeating[name] = datetime.combine(first.date(), first.timetz()), every

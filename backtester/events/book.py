@@ -67,7 +67,7 @@ class Settlement(Event):
 
 @dataclass(frozen=True, slots=True)
 class Expiry(Event):
-    """A position of `quantity` left the book at `price`, by "expiry", "exercise" or "assignment"."""
+    """`quantity` left the book at `price`, by "expiry", "exercise" or "assignment"."""
 
     symbol: str
     quantity: float

@@ -11,7 +11,10 @@ def breach(deal: Deal, held: float, costs: Costs, not_borrowable: Collection[str
     """Why this trade may not be made. Reducing a position is never held to the position limit."""
     symbol, after = deal.order.contract.symbol, add_quantities(held, deal.quantity)
     if costs.max_order is not None and abs(deal.order.quantity) > costs.max_order:
-        return f"{abs(deal.order.quantity):g} of {symbol} is beyond the order limit of {costs.max_order:g}"
+        return (
+            f"{abs(deal.order.quantity):g} of {symbol} is beyond the order limit of "
+            f"{costs.max_order:g}"
+        )
     grows = abs(after) > abs(held) or after * held < 0
     if costs.max_position is not None and grows and abs(after) > costs.max_position:
         return f"a position of {after:g} {symbol} is beyond the limit of {costs.max_position:g}"

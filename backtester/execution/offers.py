@@ -49,7 +49,7 @@ def offer_for(order: Order, book: Book) -> Offer | None:
 
 
 def _has_model_price(order: Order, book: Book) -> bool:
-    """A contract with no quotes of its own deals at its model's price, when its inputs are fresh."""
+    """A contract with no quotes deals at its model's price, when its inputs are fresh."""
     contract, market = order.contract, book.market
     inputs = (
         market.fresh(symbol) for symbol in lifecycle_for(contract).priced_by(contract, market)

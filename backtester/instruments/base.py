@@ -94,7 +94,7 @@ class Contract(Instrument):
 
     @property
     def stated_notional(self) -> float | None:
-        """For a contract worth about nothing: the amount in its terms on which costs are reckoned."""
+        """For a contract worth about nothing: the amount in its terms that bears its costs."""
         return None
 
     @property

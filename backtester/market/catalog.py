@@ -192,7 +192,8 @@ class Catalog:
         for future in self.futures_of(underlying, expiring_from=day_start):
             return future.symbol
         raise MissingDataError(
-            f"{chain_symbol} options of {format_instant(expiry)} have no {underlying} future to be on"
+            f"{chain_symbol} options of {format_instant(expiry)} have no {underlying} "
+            "future to be on"
         )
 
     def _specified(self, instrument: Instrument) -> Instrument:
@@ -237,7 +238,8 @@ class Catalog:
             )
         if parent is None and re.fullmatch(f"[A-Z]{{3}}/?{currency}", underlying):
             raise InputError(
-                f"declare {underlying}, the underlying of {option.symbol}: as fx_spot if it is a currency pair"
+                f"declare {underlying}, the underlying of {option.symbol}: as fx_spot if "
+                "it is a currency pair"
             )
         if (
             isinstance(option, Option)
@@ -245,14 +247,16 @@ class Catalog:
             and underlying == parent.symbol
         ):
             raise InputError(
-                f"{option.symbol} must be on one contract of {underlying}, like {underlying}-2024-03-15"
+                f"{option.symbol} must be on one contract of {underlying}, like "
+                f"{underlying}-2024-03-15"
             )
         deliverable = isinstance(parent, Futures) or (
             isinstance(parent, Contract) and parent.tradable
         )
         if option.settlement == "physical" and not deliverable:
             raise InputError(
-                f"{option.symbol} delivers {underlying}, so that must be an instrument that can be held"
+                f"{option.symbol} delivers {underlying}, so that must be an instrument "
+                "that can be held"
             )
 
     def _underlying_of(self, instrument: Instrument) -> Instrument | None:

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Mapping
 from datetime import date
 from itertools import islice
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -188,7 +188,7 @@ def constant_maturity(market: Market, chain: str, days: float, count: int) -> Ar
 
     An instant whose contracts do not lie on both sides of that maturity gives NaN.
     """
-    # Every instant wanted is among the last `count` bars of the contracts that traded most recently.
+    # Every instant wanted is among the last `count` bars of the busiest contract.
     starts = [
         market.bars[future.symbol][-count].instant
         for future in listed_futures(market, chain)
@@ -197,7 +197,9 @@ def constant_maturity(market: Market, chain: str, days: float, count: int) -> Ar
     recent = _bars_by_instant(market, chain, max(starts, default=-NEVER) - 1)
     prices = []
     for instant, bars in list(recent.items())[-count:]:
-        expiries = [to_instant(market.catalog.contracts[symbol].expiry) for symbol in bars]  # type: ignore[attr-defined]
+        expiries = [
+            to_instant(cast(Future, market.catalog.contracts[name]).expiry) for name in bars
+        ]
         ahead = (np.array(expiries) - instant) / MICROSECONDS_PER_DAY
         curve = np.array([bar.price for bar in bars.values()])
         prices.append(np.interp(days, ahead, curve, left=np.nan, right=np.nan))

@@ -105,8 +105,10 @@ class BuiltIndices:
             state["divisor"] *= self._value(shares) / self._value(state["shares"])
         elif state["divisor"] is not None:
             raise InputError(
-                f"{symbol} changes at {format_instant(self._market.now)}, before it has a level, so "
-                "its divisor cannot be carried: give the members and divisor of the data's first day"
+                f"{symbol} changes at {format_instant(self._market.now)}, before it has a "
+                "level, so "
+                "its divisor cannot be carried: give the members and divisor of the "
+                "data's first day"
             )
         state["shares"] = shares
 

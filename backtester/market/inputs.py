@@ -201,5 +201,6 @@ class MarketInputs:
         for name in self.rate:
             if not re.fullmatch(r"[A-Z]{3}(\W.+|_.+)?", name):
                 raise ValueError(
-                    f"rate: {name!r} is neither a currency such as 'USD' nor a curve such as 'USD-LIBOR-3M'"
+                    f"rate: {name!r} is neither a currency such as 'USD' nor a curve such "
+                    "as 'USD-LIBOR-3M'"
                 )

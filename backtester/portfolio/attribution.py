@@ -39,7 +39,7 @@ class Attribution:
         """What the linear positions were worth at the last mark, as the fields of a `Term`."""
         self._marks_before_trading: dict[str, float] = {}
         self.trades_to_explain: dict[Batch, list[tuple[str, float, float]]] = {}
-        """Symbol, units and reference price of this instant's trades in batches that need greeks."""
+        """Symbol, units and reference price of this instant's trades that need greeks."""
 
     def add(self, source: str, currency: str, symbol: str | None, amount: float) -> None:
         self.amounts[source, currency][symbol] += amount

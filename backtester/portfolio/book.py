@@ -92,7 +92,7 @@ class Book:
         source: str | None = None,
         into: str = CASH,
     ) -> None:
-        """Book income, or a charge if negative. Its attribution `source` defaults to the account."""
+        """Book income, or a charge if negative. Its attribution `source` is else the account."""
         if amount:
             self.ledger.begin(account, symbol)
             self.ledger.transfer(into, account, currency, amount)

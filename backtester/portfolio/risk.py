@@ -21,7 +21,7 @@ _PRICE_ORDER[SPEED] = 3
 
 
 def risk_currency(market: Market, name: str, default: str) -> str:
-    """Greeks on an instrument are stated in its currency, so that a quanto's net with the share's."""
+    """Greeks on an instrument are in its currency, so that a quanto's net with the share's."""
     instrument = market.contract(name) or market.catalog.futures.get(name)
     return instrument.currency or default if instrument else default
 

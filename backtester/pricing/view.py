@@ -35,7 +35,7 @@ class MarketView(Protocol):
         """The lowest and highest price in the bars kept from that span: (inf, -inf) with none."""
 
     def prices_by_day(self, symbol: str, since: date) -> dict[date, float]:
-        """Each day's last price among the bars kept, under the day it is for, however late it came."""
+        """Each day's last price among the bars kept, under the day it is for, however late."""
 
     def has_rate(self, curve: str) -> bool: ...
 
@@ -55,7 +55,7 @@ class MarketView(Protocol):
         """Yields to each time ahead. A currency's is its own interest rate."""
 
     def dividends(self, symbol: str) -> Array:
-        """Rows of (years to the ex-date, amount) for the declared dividends, unless it has a yield."""
+        """Rows of (years to the ex-date, amount) for declared dividends; none with a yield."""
 
     def is_normal(self, symbol: str) -> bool:
         """Whether its volatilities are in price units, and its price may be negative."""

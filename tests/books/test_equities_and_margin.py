@@ -76,7 +76,7 @@ def test_a_short_contract_for_difference_settled_once(case):
         execution={"fill": "close"},
     )
     parts = sources(result)
-    # The book also nets the cost of funding shares held elsewhere, which is no part of the contract.
+    # The book also nets the cost of funding shares held elsewhere, no part of the contract.
     case.check(
         interest_received=parts["interest"],
         price_gain=parts["delta"] + parts["spread"],

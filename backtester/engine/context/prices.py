@@ -73,7 +73,7 @@ class PricesContext(ContextBase):
         return float(self._market.dividend_yield(symbol, np.array([float(years)]))[0])
 
     def dividends(self, symbol: str) -> list[Dividend]:
-        """Dividends declared and not yet ex, soonest first. An index has its members', in points."""
+        """Dividends declared and not yet ex, soonest first; for an index, in its points."""
         self._check_symbol(symbol)
         return self._market.coming_dividends(symbol)
 

@@ -91,7 +91,10 @@ def final_bar(contract: Any, symbol: str, market: Market) -> Bar | None:
     bar = market.last_priced(symbol)
     if bar is not None and calendar.day_of(bar.instant) >= calendar.shift(day, 0):
         if bar.instant != expiry:
-            message = f"{contract.symbol} expired on the price of {symbol} at {format_instant(bar.instant)}"
+            message = (
+                f"{contract.symbol} expired on the price of {symbol} at "
+                f"{format_instant(bar.instant)}"
+            )
             market.notify("expiry_price", contract.symbol, message)
         return bar
     if market.now < deadline:
