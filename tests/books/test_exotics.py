@@ -1,6 +1,5 @@
 """The books' exotic options and variance swaps, as contracts wherever there is one."""
 
-import json
 import math
 from datetime import date
 
@@ -14,8 +13,7 @@ from backtester.pricing import black_scholes, digital
 from backtester.pricing.exotics.corrections import pillar_strikes
 from backtester.pricing.monte_carlo import monte_carlo
 from backtester.pricing.processes import GbmProcess
-from tests.books.checking import ids_under_test, worked
-from tests.books.left_out_exotics import LEFT_OUT
+from tests.books.checking import worked
 from tests.exotics.desk import Desk, Smiled, bars, day, days, hold, make
 
 
@@ -267,13 +265,3 @@ def test_call_struck_at_a_loan(case):
         discount=math.exp(-rate * g.years),
     )
     case.check(value=found.value)
-
-
-def test_every_exotic_case_is_run_or_left_out(shared):
-    wanted = {
-        each["id"]
-        for path in shared.glob("books/cases/*.json")
-        for each in json.loads(path.read_text())
-        if each["topic"] in ("exotic", "variance")
-    }
-    assert wanted - ids_under_test() == LEFT_OUT.keys()

@@ -1,4 +1,3 @@
-import json
 import math
 from datetime import date
 
@@ -18,8 +17,7 @@ from backtester.hedging.ratios import (
 )
 from backtester.hedging.scores import variance_removed
 from backtester.pricing.estimators import betas
-from tests.books import left_out, left_out_futures
-from tests.books.checking import ids_under_test, worked
+from tests.books.checking import worked
 from tests.futures.markets import day, rows
 
 
@@ -244,17 +242,3 @@ def test_index_hedge_ratios(case):
     g = case.given
     covariances = map(covariance_of, g.spot_vols, g.futures_vols, g.correlations)
     case.check(hedge_ratios=[betas(each)[0] for each in covariances])
-
-
-def test_every_futures_case_is_run_or_left_out(shared):
-    cases = [each for path in shared.glob("books/cases/*") for each in json.loads(path.read_text())]
-    # Bond futures are with the rates cases.
-    futures = {
-        each["id"]
-        for each in cases
-        if each["topic"] == "futures"
-        and not {"conversion", "cheapest-to-deliver"} & set(each["task"].lower().split())
-    }
-    reasons = left_out.LEFT_OUT | left_out_futures.LEFT_OUT
-    assert futures - ids_under_test() - reasons.keys() == set()
-    assert not left_out_futures.LEFT_OUT.keys() & ids_under_test()

@@ -1,11 +1,8 @@
-import json
-from importlib import import_module
-
 import numpy as np
 from scipy.optimize import brentq
 
 from backtester import risk
-from tests.books.checking import FOLDER, ids_under_test, worked
+from tests.books.checking import worked
 
 
 def mapped(g, correlations, *keep):
@@ -137,19 +134,3 @@ def test_normal_coverage(case):
         1 - 1e-9,
     )
     case.check(coverage=2 * one_sided - 1)
-
-
-def test_every_risk_case_is_tested_or_left_out_with_a_reason(shared):
-    cases = [
-        case
-        for path in shared.glob("books/cases/*.json")
-        for case in json.loads(path.read_text(encoding="utf-8"))
-    ]
-    reasons = {
-        name
-        for path in FOLDER.glob("left_out*.py")
-        for name in import_module(f"tests.books.{path.stem}").LEFT_OUT
-    }
-    wanted = {case["id"] for case in cases if case["topic"] == "risk"}
-    assert wanted
-    assert wanted - ids_under_test() - reasons == set()

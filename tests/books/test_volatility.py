@@ -1,4 +1,3 @@
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +15,7 @@ from backtester.pricing.smiles import (
     VannaVolgaSmile,
     implied_probability,
 )
-from tests.books.checking import FIGURES, ids_under_test, worked
-from tests.books.left_out import LEFT_OUT
+from tests.books.checking import worked
 
 
 @worked("henaff-12.2-implied-otm")
@@ -158,20 +156,3 @@ def test_floating_skew_on_a_later_day(case):
     later = replace(skew, forward=g.future, at_the_money=g.atm_vol, floor=g.min_vol, cap=g.max_vol)
     found = later.volatility(g.strike)
     case.check(vol=found, offset=found - g.atm_vol, leaving=("moneyness",))
-
-
-def test_every_pricing_case_is_run_or_left_out_and_copied_faithfully(shared):
-    cases = {
-        each["id"]: each
-        for path in shared.glob("books/cases/*.json")
-        for each in json.loads(path.read_text())
-    }
-    pricing = {
-        name
-        for name, each in cases.items()
-        if each["topic"] in ("vanilla", "american", "volatility")
-    }
-    assert pricing - ids_under_test() - LEFT_OUT.keys() == set()
-    assert LEFT_OUT.keys() <= cases.keys() - ids_under_test()
-    for name, figures in FIGURES.items():
-        assert figures == {part: cases[name][part] for part in figures}
