@@ -10,7 +10,11 @@ from backtester.validation import Moment, Name, Positive, terms
 
 
 def _one_share_each(given: Any) -> Any:
-    return dict.fromkeys(given, 1.0) if isinstance(given, list | tuple) else given
+    if not isinstance(given, list | tuple):
+        return given
+    if not all(isinstance(each, str) for each in given) or len(set(given)) < len(given):
+        raise ValueError(f"expected symbols, each once, not {given!r}")
+    return dict.fromkeys(given, 1.0)
 
 
 Members = Annotated[dict[Name, Positive], BeforeValidator(_one_share_each)]
