@@ -47,7 +47,7 @@ class HedgeRule:
     def rebalance(self, state: HedgeState) -> tuple[Any, Any]:
         """Whether a hedge is due, and the delta to add."""
         tolerance = self.tolerance(state)
-        if np.ndim(tolerance) == 0 and tolerance == 0:
+        if not isinstance(tolerance, np.ndarray) and tolerance == 0:
             return True, -state.delta
         due = (abs(state.delta) > tolerance) | (tolerance == 0)
         kept = np.clip(state.delta, -tolerance, tolerance) if self.trades_to_edge else 0.0
@@ -159,4 +159,6 @@ RuleInput = Annotated[HedgeRule, by_type(HedgeRule)]
 
 
 def _now_or_later(due: Any) -> Any:
-    return np.where(due, 0.0, np.inf)
+    if isinstance(due, np.ndarray):
+        return np.where(due, 0.0, np.inf)
+    return 0.0 if due else math.inf

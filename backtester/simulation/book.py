@@ -20,6 +20,7 @@ class PathBook:
         self.settings, self.block = maker.settings, block
         self.market, self.instants = maker.new_market(), maker.instants.tolist()
         self.paths, self.step = block[maker.symbols[0]].shape[1], 0
+        self.now: int = self.instants[0]
         contracts = maker.catalog.contracts
         symbols = [*self.settings.positions, *hedges]
         symbols += [contracts[each].underlying_symbol for each in symbols]
@@ -43,12 +44,8 @@ class PathBook:
         for symbol, quantity in self.settings.positions.items():
             self._exchange(symbol, contracts[symbol].checked_quantity(quantity), self.price(symbol))
 
-    @property
-    def now(self) -> int:
-        return int(self.instants[self.step])
-
     def move_to(self, step: int) -> None:
-        self.step, self._prices = step, {}
+        self.step, self.now, self._prices = step, self.instants[step], {}
 
     def spot(self, symbol: str) -> Array:
         return self.block[symbol][self.step]  # type: ignore[no-any-return]
