@@ -13,7 +13,7 @@ from backtester.engine.engine import Engine, Observations
 from backtester.engine.run import Progress, run_settings
 from backtester.engine.strategy import Strategy
 from backtester.errors import InputError, StrategyError
-from backtester.events import Bar, Fill, Notice
+from backtester.events import Bar, Fill, LimitBreach, Notice
 from backtester.feeds import Source
 from backtester.market.catalog import Catalog
 from backtester.results.result import Result
@@ -76,7 +76,12 @@ def _one_path(
             paid = fill.fee + units * (fill.price - fill.reference_price)
             costs.append(engine.book.in_run_currency({fill.currency: paid}))
 
+    def warn(breach: LimitBreach) -> None:
+        message = f"{breach.measure} passed its limit of {breach.maximum:,.10g} on one path or more"
+        hear(Notice(breach.time, "limit_breach", breach.subject, message))
+
     engine.bus.subscribe(Fill, count)
+    engine.bus.subscribe(LimitBreach, warn)
     engine.bus.subscribe(Notice, hear)
     engine.advance(observations(maker, block, column))
     engine.finish()

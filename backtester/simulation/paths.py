@@ -62,6 +62,11 @@ class PathMaker:
                 f"the process moves {assets} asset(s), and symbol names {len(simulation.symbols)}"
             )
 
+    @property
+    def last_step(self) -> int:
+        """The last that a run reaches, since `[run] end` may cut the paths short."""
+        return int(np.searchsorted(self.instants, self.settings.end_instant, "right")) - 1
+
     def blocks(self, first: int = 0, count: int | None = None) -> Iterator[Block]:
         simulation, sample = self.simulation, self.simulation.sample
         if isinstance(simulation.process, Given):
@@ -98,6 +103,11 @@ class PathMaker:
             known.update(
                 getattr(each, "underlyings", None)
                 or [getattr(each, "underlying", None) or each.symbol]
+            )
+        for name in self.series & known:
+            raise InputError(
+                f"volatility_series is {name!r}, so volatilities would become that instrument's "
+                "prices: give it a name of its own"
             )
         for symbol in self.simulation.symbols:
             if symbol in self.catalog.futures:

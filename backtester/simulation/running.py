@@ -3,6 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Mapping
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -111,8 +112,10 @@ class _Job:
                 f"rules replace a strategy's rule, and {type(strategy).__name__} has none"
             )
         self._strategies = [strategy, *(dataclasses.replace(strategy, rule=each) for each in rules)]
+        self._variants = ["", *(f"With rule {number + 1}" for number in range(len(rules)))]
         if maker.settings.unhedged:
             self._strategies.append(strategy.unhedged())
+            self._variants.append("Unhedged")
         self.obstacles = [self._obstacle(each) for each in self._strategies]
 
     def run(self) -> dict[str, pa.Table]:
@@ -121,13 +124,9 @@ class _Job:
         pieces: list[list[Outcome]] = [[] for _ in self._strategies]
         last_prices, first = [], 0
         for block in maker.blocks():
-            for its_pieces, strategy, cause in zip(
-                pieces, self._strategies, self.obstacles, strict=True
-            ):
-                its_pieces.append(
-                    self._outcome(strategy, block, first, by_engine=cause is not None)
-                )
-            last_prices.append(block[maker.simulation.symbols[0]][-1].copy())
+            for number, its_pieces in enumerate(pieces):
+                its_pieces.append(self._outcome(number, block, first))
+            last_prices.append(block[maker.simulation.symbols[0]][maker.last_step].copy())
             first += len(last_prices[-1])
         own, *others = (Outcome(*map(np.concatenate, zip(*each, strict=True))) for each in pieces)
         unhedged = others.pop() if maker.settings.unhedged else None
@@ -140,9 +139,10 @@ class _Job:
             tables["frontier"] = frontier_table(list(zip(rules, others, strict=True)), sample)
         return tables
 
-    def _outcome(self, strategy: Strategy, block: Block, first: int, *, by_engine: bool) -> Outcome:
-        maker, hear = self._maker, self._notices.hear
-        if by_engine:
+    def _outcome(self, number: int, block: Block, first: int) -> Outcome:
+        maker, strategy = self._maker, self._strategies[number]
+        hear = partial(self._notices.hear, variant=self._variants[number])
+        if self.obstacles[number] is not None:
             return through_engine(maker, strategy, block, first, hear, self._advance)
         outcome = across_paths(maker, strategy, block, hear)
         if not (finite := np.isfinite(outcome.pnl)).all():
@@ -173,7 +173,7 @@ class _Job:
         expected = through_engine(maker, strategy, block, 0, lambda _: None, lambda _: None).pnl
         try:
             found = across_paths(maker, strategy, block, lambda _: None).pnl
-        except (TypeError, ValueError):
+        except Exception:  # The engine has just run it, so only the arrays can be at fault.
             found = np.full(len(expected), np.nan)
         agrees = np.allclose(found, expected, rtol=1e-9, atol=1e-9)
         return None if agrees else f"the rule {type(rule).__name__}, which does not work on arrays"
@@ -187,8 +187,9 @@ class _Job:
         for cause in filter(None, self.obstacles):
             message = f"Each path ran through the engine, which is far slower, because of {cause}."
             self._notices.hear(Notice(start, "path_by_path", "", message))
+        end = maker.instants[maker.last_step]
         for symbol in maker.settings.positions:
             expiry = getattr(maker.catalog.contracts.get(symbol), "expiry", None)
-            if expiry and to_instant(expiry) > maker.instants[-1] and symbol not in maker.symbols:
+            if expiry and to_instant(expiry) > end and symbol not in maker.symbols:
                 message = f"{symbol} outlives the simulation, so it ends at its model's value."
                 self._notices.hear(Notice(start, "caveat", symbol, message))

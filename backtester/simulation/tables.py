@@ -1,5 +1,6 @@
 """The tables of a simulation's result."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -28,7 +29,10 @@ class Notices:
         self._kept: dict[tuple[str, str, str], Notice] = {}
         self._counts: Counter[str] = Counter()
 
-    def hear(self, notice: Notice) -> None:
+    def hear(self, notice: Notice, variant: str = "") -> None:
+        """A `variant` of the strategy is named in what the strategy itself has not raised."""
+        if variant and (notice.kind, notice.symbol, notice.message) not in self._kept:
+            notice = dataclasses.replace(notice, message=f"{variant}: {notice.message}")
         key = notice.kind, notice.symbol, notice.message
         if key not in self._kept and self._counts[notice.kind] < _MOST_NOTICES_OF_A_KIND:
             self._kept[key] = notice

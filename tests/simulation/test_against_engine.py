@@ -100,14 +100,18 @@ def assert_replays(strategy, vectorised=True, **settings):
     return result
 
 
-@pytest.mark.parametrize("seed", range(CASES))
+def seeds(count, quick):
+    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= quick)) for seed in range(count)]
+
+
+@pytest.mark.parametrize("seed", seeds(CASES, quick=len(RULES)))
 def test_delta_hedge(seed):
     pick = random.Random(seed).choice
     strategy = DeltaHedge("XYZ", rule=RULES[seed % len(RULES)], volatility=pick([None, 0.35]))
     assert_replays(strategy, **random_settings(pick))
 
 
-@pytest.mark.parametrize("seed", range(CASES // 2))
+@pytest.mark.parametrize("seed", seeds(CASES // 2, quick=3))
 def test_greek_hedge(seed):
     pick = random.Random(seed).choice
     count = pick([2, 3])
@@ -134,6 +138,7 @@ def test_positions_held_on_two_assets():
     )
 
 
+@pytest.mark.slow
 def test_trading_days_of_a_calendar():
     result = assert_replays(
         DeltaHedge("XYZ"),
@@ -164,6 +169,11 @@ class OnlyForOnePath(HedgeRule):
         return 0.2 if state.spot < 100 else 0.0
 
 
+class NeedsAFloat(HedgeRule):
+    def tolerance(self, state):
+        return 0.2 * state.spot.is_integer()
+
+
 class MixesPaths(HedgeRule):
     def tolerance(self, state):
         return 0.2 * (np.max(state.spot) > 105)
@@ -177,7 +187,8 @@ def test_a_users_strategy_starts_afresh_on_each_path():
 
 
 @pytest.mark.parametrize(
-    ("rule", "vectorised"), [(WideWhenLow, True), (OnlyForOnePath, False), (MixesPaths, False)]
+    ("rule", "vectorised"),
+    [(WideWhenLow, True), (OnlyForOnePath, False), (NeedsAFloat, False), (MixesPaths, False)],
 )
 def test_a_users_rule(rule, vectorised):
     assert_replays(DeltaHedge("XYZ", rule=rule()), vectorised)

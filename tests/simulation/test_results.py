@@ -139,6 +139,28 @@ def test_command_bootstraps_a_file_and_replays_a_path(tmp_path, monkeypatch):
     assert "held.toml: [simulation]: each step takes one past return" in refused.output
 
 
+def test_a_run_that_ends_early_reports_the_price_and_the_open_option_of_that_time():
+    table = {**NO_PROCESS, "process": "given", "prices": [[100, 110, 150]]}
+    held = simulated(Strategy(), table, positions={"XYZ": 1}, market={}, end="2010-08-01")
+    assert held.table("paths")[["pnl", "last_price"]].values.tolist() == [[10, 110]]
+    notices = simulated(Strategy(), table, end="2010-08-01").table("notices")
+    assert notices["message"].str.contains("CALL outlives").any()
+
+
+@pytest.mark.parametrize(("maximum", "starts"), [(0.001, ["stress"]), (8, ["Unhedged:"]), (99, [])])
+def test_a_breached_risk_limit_is_told_and_laid_at_the_right_door(maximum, starts):
+    # A rise of a fifth costs the bare call about 14, and the hedged one about 2.
+    risk = {
+        "stress": [{"name": "rally", "price": {"XYZ": 0.2}}],
+        "limit": [{"measure": "stress", "maximum": maximum}],
+    }
+    table = {"steps": 1, "paths": 1, "end": "2010-01-02"}
+    notices = simulated(DeltaHedge("XYZ"), table, risk=risk, unhedged=True).notices
+    messages = notices["message"][notices["kind"] == "limit_breach"]
+    assert [each.split()[0] for each in messages] == starts
+
+
+@pytest.mark.slow
 def test_local_volatility_paths_give_back_the_surfaces_price():
     surface = {"type": "cev", "volatility": 0.3, "beta": 0.3, "at_price": 100}
     table = dict(process="local_volatility", volatility=None, surface=surface, steps=1, paths=4096)
@@ -158,6 +180,7 @@ def test_local_volatility_paths_give_back_the_surfaces_price():
         ({"volatility": 30}, {}, "volatility.*less than or equal to 5"),
         ({"spot": None}, {}, "spot is required"),
         ({"symbol": "XY"}, {}, "Did you mean 'XYZ'"),
+        ({"volatility_series": "CALL"}, {}, "name of its own"),
         ({"end": "2009-01-01"}, {}, "must be after start"),
         ({"volatility": [0.2, 0.2], "correlation": 0}, {}, "moves 2 asset"),
         ({**NO_PROCESS, "process": "given", "prices": [[1, np.nan]]}, {}, "above zero"),
