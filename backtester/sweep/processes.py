@@ -16,7 +16,7 @@ Label = TypeVar("Label")
 
 # A process may die through no fault of its run, so the run gets a second one.
 _ATTEMPTS = 2
-_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+_ONE_THREAD = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMBA_NUM")
 
 
 class Workers(Protocol):
@@ -120,7 +120,7 @@ def usable_cores() -> int:
 def _environment() -> dict[str, str]:
     return {
         **os.environ,
-        **{f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD},
+        **{f"{library}_THREADS": "1" for library in _ONE_THREAD},
         # A user's strategy that loops over a set then does the same in every worker.
         "PYTHONHASHSEED": "0",
         "PYTHONPATH": os.pathsep.join(os.path.abspath(each) for each in sys.path),

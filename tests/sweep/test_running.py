@@ -173,6 +173,7 @@ def test_heat_map_cells_average_over_the_other_keys(tmp_path):
     assert maps["P&L by positions.XYZ and run.end"]["z"] == [[-80, 80], [-140, 140]]
 
 
+@pytest.mark.slow
 def test_random_samples_are_mapped_in_bins(tmp_path):
     keys = {"samples": 12, "instrument.XYZ.multiplier": {"from": 1, "to": 9}, "positions.XYZ": [1]}
     result = sweep_file(run_file(tmp_path), sweep=keys)

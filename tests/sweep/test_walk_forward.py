@@ -48,6 +48,7 @@ def test_later_prices_cannot_sway_a_choice(tmp_path, ran):
     assert first[["positions.XYZ", "in_sample_pnl", "out_of_sample_pnl"]].tolist() == [1, 3, -40]
 
 
+@pytest.mark.slow
 def test_anchored_and_minimised(tmp_path, ran):
     windows = walk(tmp_path, keys={"minimise": "pnl"}, anchored=True).table("walk_forward")
     assert windows["in_sample_pnl"].tolist() == [-3, -6, -10]

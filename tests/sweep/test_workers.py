@@ -139,6 +139,17 @@ def test_no_scheduler_is_bad_input(tmp_path, monkeypatch):
             )
 
 
+def test_a_worker_has_one_thread_whatever_the_shell_asks(tmp_path, monkeypatch):
+    names = [f"{each}_THREADS" for each in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM")]
+    for name in names:
+        monkeypatch.setenv(name, "8")
+    path = own_strategy(tmp_path, "[sweep]\nstrategy.shares = [1]", name="threaded")
+    path.with_name("threaded_sizes.py").write_text(
+        f"import os\ndef size(shares):\n    return max(int(os.environ[each]) for each in {names})\n"
+    )
+    assert sweep_file(path, workers=1).table("sweep")["pnl"].tolist() == PNL[:1]
+
+
 def test_crashed_processes_are_survived(tmp_path):
     path = own_strategy(tmp_path, "[sweep]\nstrategy.shares = [1, 2, 4]", "crash")
     rows = sweep_file(path, workers=2).table("sweep")
