@@ -33,7 +33,7 @@ def demo(out: Out = None) -> None:
             instruments=[Equity("SPX", calendar="XNYS")],
             cash=1_000_000,
             market={
-                "rate": {"USD": {"series": "TBILL"}},
+                "rate": {"USD": {"series": "TBILL", "unit": "decimal"}},
                 "volatility": {"SPX": {"series": "VIX", "unit": "percent"}},
             },
             execution={
