@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import importlib
+import math
 import re
 from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime, time
@@ -14,6 +15,21 @@ from pydantic import BeforeValidator, Field, PlainValidator
 from backtester.errors import InputError, suggestion
 
 Class = TypeVar("Class")
+
+# Beyond these, arithmetic on amounts and dates overflows.
+_SMALLEST, _LARGEST = 1e-30, 1e30
+_YEARS = range(1700, 2250)
+_UNION_LABEL = re.compile(r"(function-\w+|tuple|list|dict|literal|is-instance)\[|constrained-")
+
+
+def check_size(value: Any) -> None:
+    """Refuse a date or a finite number that is too far out to compute with."""
+    if isinstance(value, date) and value.year not in _YEARS:
+        raise InputError(f"{value} is not in the years {_YEARS[0]} to {_YEARS[-1]}")
+    if isinstance(value, int | float) and (
+        0 < abs(value) < _SMALLEST or _LARGEST < abs(value) < math.inf
+    ):
+        raise InputError(f"a number's size should be 0, or from {_SMALLEST:g} to {_LARGEST:g}")
 
 
 def _refuse_truth_value(value: Any) -> Any:
@@ -30,6 +46,7 @@ def _moment(value: Any) -> date | datetime:
             raise ValueError(f"{value!r} is not like 2024-03-15 or 2024-03-15T20:00:00Z") from None
     if not isinstance(value, date) or value != value:
         raise ValueError(f"expected a date or a time, not {value!r}")
+    check_size(value)
     if not isinstance(value, datetime):
         return value
     if value.tzinfo is None and value.time() == time.min:
@@ -58,9 +75,11 @@ Moment = Annotated[date | datetime, PlainValidator(_moment)]
 """A time or a bare date. A time with no zone is UTC, unless it is midnight: then it is a date."""
 
 
-@functools.cache
-def field_names(cls: type) -> tuple[str, ...]:
+def _field_names(cls: type) -> tuple[str, ...]:
     return tuple(field.name for field in dataclasses.fields(cls))
+
+
+field_names: Callable[[type], tuple[str, ...]] = functools.cache(_field_names)
 
 
 def _refuse_unknown_keys(cls: type, given: Any) -> Any:
@@ -75,11 +94,21 @@ def _refuse_unknown_keys(cls: type, given: Any) -> Any:
     return given
 
 
+def _is_union_label(part: object) -> bool:
+    return isinstance(part, str) and _UNION_LABEL.match(part) is not None
+
+
 def describe(error: pydantic.ValidationError) -> str:
     """Pydantic's findings as `key.inner: cause`, without its links and type codes."""
-    findings = []
-    for finding in error.errors():
-        place = ".".join(str(part) for part in finding["loc"])
+    findings, errors = [], error.errors()
+    # A union's branch that failed on its type alone says nothing, if another says more.
+    telling = [
+        each
+        for each in errors
+        if not (each["type"].endswith("_type") and any(map(_is_union_label, each["loc"][-1:])))
+    ]
+    for finding in telling or errors:
+        place = ".".join(str(part) for part in finding["loc"] if not _is_union_label(part))
         if finding["type"] == "value_error":
             cause = str(finding["ctx"]["error"])
         elif finding["type"].startswith("missing"):
@@ -87,7 +116,7 @@ def describe(error: pydantic.ValidationError) -> str:
         else:
             cause = f"{finding['msg'].replace('Input should', 'should')}, not {finding['input']!r}"
         findings.append(f"{place}: {cause}" if place else cause)
-    return "; ".join(findings)
+    return "; ".join(dict.fromkeys(findings))
 
 
 @dataclass_transform(
@@ -106,7 +135,7 @@ def terms(cls: type[Class]) -> type[Class]:
     validate: Callable[..., None] = made.__init__
 
     @functools.wraps(validate)
-    def initialise(self: Any, *arguments: Any, **keywords: Any) -> None:
+    def initialise(self: Any, /, *arguments: Any, **keywords: Any) -> None:
         try:
             validate(self, *arguments, **keywords)
         except pydantic.ValidationError as error:
@@ -129,15 +158,19 @@ def with_checked_values(original: Class, changes: Mapping[str, Any]) -> Class:
     return changed
 
 
-@functools.cache
-def type_name(cls: type) -> str:
+def _type_name(cls: type) -> str:
     """A class's name in run files: `DeltaHedge` is "delta_hedge"."""
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+
+
+type_name: Callable[[type], str] = functools.cache(_type_name)
 
 
 def import_class(reference: str, base: type[Class]) -> type[Class]:
     """The subclass of `base` that "module:Class" names."""
     module_name, _, class_name = reference.partition(":")
+    if not all([*module_name.split("."), class_name]):
+        raise InputError(f"type {reference!r} is not like 'module:Class'")
     try:
         module = importlib.import_module(module_name)
     except ModuleNotFoundError as error:

@@ -20,7 +20,7 @@ from backtester.feeds.replay import OpenData, Replay
 from backtester.instruments import Instrument
 from backtester.results.result import Result
 from backtester.runfile.strategies import build_strategy
-from backtester.validation import by_type
+from backtester.validation import by_type, check_size
 
 # Settings that have a table of their own. The others are keys of [run].
 _SETTINGS_TABLES = ("positions", "market", "execution", "financing", "margin", "risk", "closures")
@@ -31,6 +31,9 @@ _RUN_KEYS = {each.name for each in dataclasses.fields(Settings)} - {
     "instruments",
     *_SETTINGS_TABLES,
 }
+_DEEPEST = 50
+# A key carries its unit in its name. Longer spans than these overflow dates.
+_LONGEST = {"days": 73_000, "months": 2400, "years": 200}
 PATH_KEYS = ("path", "expiries", "specification_file")
 
 
@@ -51,11 +54,12 @@ class RunFile:
             raise InputError(f"{path}: {error.strerror}") from None
         text = text.replace("\r\n", "\n").replace("\r", "\n")
         try:
-            return cls(path, tomllib.loads(text))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            tables = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
             raise InputError(
                 f"{path}: not valid TOML: {error}{_line_at_fault(text, error)}"
             ) from None
+        return cls(path, tables)
 
     def __post_init__(self) -> None:
         with self.blame():
@@ -74,6 +78,7 @@ class RunFile:
                         )
                 elif not isinstance(table, dict):
                     raise InputError(f"write {name} as one table, [{name}]")
+                _check_values(table, name)
 
     def strategy(self) -> Strategy:
         """With no [strategy], the opening positions are simply held."""
@@ -130,6 +135,31 @@ class RunFile:
             else value
             for key, value in table.items()
         }
+
+
+def _check_values(value: Any, place: str) -> None:
+    """Refuse what no key can use, so that each setting need not."""
+    if place.count(".") > _DEEPEST:
+        raise InputError(f"{place[:60]}...: is nested too deeply")
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value, 1):
+            _check_values(item, f"{place}.{key}")
+    elif isinstance(value, str) and "\0" in value:
+        raise InputError(f"{place}: has a null character")
+    else:
+        try:
+            check_size(value)
+            if isinstance(value, int | float):
+                _check_span(value, place)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+
+
+def _check_span(length: float, place: str) -> None:
+    words = place.rstrip("0123456789.").rpartition(".")[2].split("_")
+    for unit, longest in _LONGEST.items():
+        if unit in words and abs(length) > longest:
+            raise InputError(f"should be at most {longest:,} {unit}")
 
 
 def _line_at_fault(text: str, error: Exception) -> str:

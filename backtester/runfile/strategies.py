@@ -14,7 +14,7 @@ _ENTRY_POINTS = "backtester.strategies"
 
 
 def build_strategy(table: Mapping[str, Any]) -> Strategy:
-    """From a `type`, which is an entry point's name or "module:Class", and that class's keywords."""
+    """From a `type`, an entry point's name or "module:Class", and that class's keywords."""
     keywords = dict(table)
     name = keywords.pop("type", None)
     if not (isinstance(name, str) and ":" in name):
