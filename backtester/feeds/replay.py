@@ -65,6 +65,7 @@ class Replay:
             ((to_instant(each.time), each) for each in (*events, *self._file_notices())),
             key=lambda pair: pair[0],
         )
+        self.has_actions = any(isinstance(each, Dividend | Split) for each in events)
         self.symbols = frozenset(self._roster.names)
         self.decimal_symbols = frozenset(
             name for name, is_so in self._roster.decimal.items() if is_so

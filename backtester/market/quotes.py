@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -54,9 +55,8 @@ def trades_on_quotes(market: "Market", bar: Bar) -> bool:
     """Whether the symbol's data has bids and asks, so that a last trade is no price to deal at."""
     if bar.bid is not None or bar.ask is not None:
         return True
-    window = market.bars.get(bar.symbol, ())
-    for back in range(2, min(len(window), _BARS_SEARCHED_FOR_QUOTES) + 1):
-        if window[-back].bid is not None or window[-back].ask is not None:
+    for earlier in islice(reversed(market.bars.get(bar.symbol, ())), 1, _BARS_SEARCHED_FOR_QUOTES):
+        if earlier.bid is not None or earlier.ask is not None:
             return True
     return False
 
