@@ -64,6 +64,14 @@ class Analysis:
         return in_desk_units(self.result.table("risk"))
 
     @cached_property
+    def limits(self) -> pd.DataFrame:
+        """Each check of a limit that could be made, with the `size` that was held to it."""
+        table = self.result.table("limits").dropna(subset="value")
+        # A greek is limited in size, but a loss only when it is one.
+        is_loss = table["measure"].isin(("stress", "value_at_risk", "expected_shortfall"))
+        return table.assign(size=table["value"].where(is_loss, table["value"].abs()))
+
+    @cached_property
     def model_marks(self) -> tuple[int, int]:
         """How many marks of positions came from a model, and how many there are in all."""
         modelled = sum(

@@ -88,6 +88,8 @@ def readable(results: Results) -> dict[str, pd.DataFrame]:
         {name: each.summary for name, each in overviews.items()}, axis=1, sort=False
     )
     sources = pd.DataFrame({name: each.sources for name, each in overviews.items()}, dtype=float)
+    # A source that a run lacks gave it nothing, but a simulation or a sweep has no attribution.
+    sources = sources.fillna({name: 0.0 for name, run in results.items() if _is_attributed(run)})
     cautions = pd.DataFrame(
         {name: {topic: "yes" for topic, _ in each.cautions} for name, each in overviews.items()}
     )
@@ -98,9 +100,13 @@ def readable(results: Results) -> dict[str, pd.DataFrame]:
         "Runs": _labelled(periods),
         "Settings that differ": _labelled(settings),
         "Results": side_by_side(figures, currencies),
-        "P&L by source": _labelled(sources.fillna(0.0).map(wording.money).rename(wording.words)),
+        "P&L by source": _labelled(sources.map(wording.money).rename(wording.words)),
         "What to distrust": _labelled(cautions.astype(object).fillna("")),
     }
+
+
+def _is_attributed(result: "Result") -> bool:
+    return "attribution" in result.manifest["tables"]
 
 
 def _labelled(frame: pd.DataFrame) -> pd.DataFrame:

@@ -3,7 +3,9 @@
 Files are written beside the folder's place and swapped in at the end.
 """
 
+import hashlib
 import json
+import math
 import os
 import shutil
 import uuid
@@ -15,11 +17,20 @@ from types import TracebackType
 from typing import Any, Self
 
 from backtester.errors import InputError
+from backtester.results.redaction import redacted
 from backtester.results.schemas import FORMAT_VERSION
 from backtester.results.stores import ParquetStore
 
 MANIFEST = "run.json"
 REPORT = "report.html"
+_OPTIONAL_KEYS = {
+    "kind": str,
+    "currency": str,
+    "strategy": dict,
+    "settings": dict,
+    "inputs": list,
+    "sha256": dict,
+}
 
 
 @cache
@@ -32,7 +43,7 @@ def new_manifest(**facts: Any) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "package_version": package_version(),
         "finished": False,
-        **facts,
+        **redacted(facts),
     }
 
 
@@ -50,13 +61,39 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not a backtester manifest: it has no format_version")
     if manifest["format_version"] > FORMAT_VERSION:
         raise InputError(
-            f"{folder} has format {manifest['format_version']}, and this version of hedge-backtester "
-            f"reads up to {FORMAT_VERSION}: upgrade it"
+            f"{folder} has format {manifest['format_version']}, and this version of "
+            f"hedge-backtester reads up to {FORMAT_VERSION}: upgrade it"
         )
     for key, kind in shape.items():
         if not isinstance(manifest.get(key), kind):
             raise InputError(f"{path} is damaged: {key} is missing")
     return manifest
+
+
+def check_contents(folder: Path, manifest: dict[str, Any]) -> None:
+    """What a reader relies on. A folder that fails this may still be replaced by a new run."""
+    wrong = [
+        key
+        for key, kind in _OPTIONAL_KEYS.items()
+        if key in manifest and not isinstance(manifest[key], kind)
+    ]
+    cash = manifest.get("starting_cash")
+    if manifest["tables"].get("equity") and not (
+        isinstance(cash, int | float) and math.isfinite(cash)
+    ):
+        wrong.append("starting_cash")
+    if not wrong and not all(
+        isinstance(each, dict) and isinstance(each.get("name"), str)
+        for each in manifest.get("inputs", ())
+    ):
+        wrong.append("inputs")
+    if wrong:
+        raise InputError(f"{folder / MANIFEST} is damaged: {wrong[0]} is missing or malformed")
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 class FolderWriter:
@@ -86,7 +123,7 @@ class FolderWriter:
         return self
 
     def finish(self, render_report: Callable[[Path], str]) -> None:
-        """`render_report` makes the page from a folder. Should it fail, the tables are still kept."""
+        """`render_report` makes the page from a folder. Should it fail, the tables are kept."""
         self.store.close()
         self._write_manifest(finished=True)
         try:
@@ -113,12 +150,17 @@ class FolderWriter:
                 place = place.with_name(f"{place.name}.unfinished")
             _swap(self._staging, place)
         except (OSError, InputError):
-            # The first error is the one to report, and the staging folder says that it is unfinished.
+            # The first error is the one to report, and the staging folder is marked unfinished.
             place = self._staging
         error.add_note(f"The results so far are in {place}, marked unfinished.")
 
     def _write_manifest(self, **changes: Any) -> None:
-        manifest = {**self.manifest, **changes, "tables": dict(sorted(self.store.rows.items()))}
+        rows = dict(sorted(self.store.rows.items()))
+        manifest = {
+            **redacted({**self.manifest, **changes}),
+            "tables": rows,
+            "sha256": {name: file_sha256(self._staging / f"{name}.parquet") for name in rows},
+        }
         text = json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False)
         (self._staging / MANIFEST).write_text(text + "\n", encoding="utf-8")
 

@@ -54,9 +54,15 @@ class Overview:
         analysis, facts = self._analysis, {}
         if analysis.has("equity"):
             facts["Period"] = f"{self.period}, {wording.counted(len(analysis.equity), 'mark')}"
-            facts["Starting cash"] = f"{wording.money(analysis.starting_cash)} {analysis.currency}"
+            # It may hold foreign cash, or receivables that were not bought.
+            is_cash = (
+                analysis.settings.get("cash", analysis.starting_cash) == analysis.starting_cash
+            )
+            label = "Starting cash" if is_cash else "Starting equity"
+            facts[label] = f"{wording.money(analysis.starting_cash)} {analysis.currency}"
         instruments = analysis.settings.get("instruments") or ()
-        facts["Instruments"] = _listed([str(each.get("symbol")) for each in instruments])
+        symbols = dict.fromkeys(str(each.get("symbol")) for each in instruments)
+        facts["Instruments"] = _listed(list(symbols))
         facts["Orders fill"] = _FILL_CONVENTIONS.get(str(self._fill), "")
         keys = wording.flattened({**self._strategy, "type": None})
         shown = [f"{key.removesuffix('.type')}={wording.setting(keys[key])}" for key in keys]
@@ -111,6 +117,8 @@ class Overview:
             cautions.append(Caution("Same-close fills", text))
         if self._analysis.has("equity"):
             cautions += [*self._about_prices(), *self._about_trading(), *self._about_figures()]
+        if self._analysis.has("limits"):
+            cautions += _about_limits(self._analysis.limits)
         if notices is not None:
             cautions += _by_kind(notices[notices["kind"] != "caveat"])
         return cautions
@@ -149,6 +157,13 @@ class Overview:
             day = analysis.equity.index[analysis.equity <= 0][0]
             text = f"Equity was zero or less on {day:%Y-%m-%d}, so all measures are in money."
             yield Caution("Capital lost", text)
+
+
+def _about_limits(checks: pd.DataFrame) -> Iterator[Caution]:
+    if len(over := checks[checks["size"] > checks["maximum"]]):
+        names = list((over["measure"].map(wording.words) + " on " + over["subject"]).unique())
+        marks = wording.counted(over["time"].nunique(), "mark")
+        yield Caution("Limits breached", f"{_listed(names)}, at {marks}.")
 
 
 def _by_kind(notices: pd.DataFrame) -> Iterator[Caution]:

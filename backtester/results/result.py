@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, overload
 
@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from backtester.errors import InputError, suggestion
 from backtester.results.analysis import Analysis
 from backtester.results.comparison import Results
-from backtester.results.folder import FolderWriter, read_manifest
+from backtester.results.folder import FolderWriter, check_contents, file_sha256, read_manifest
 from backtester.results.round_trips import round_trips
 from backtester.results.schemas import RECORDS_FOLDER
 from backtester.results.summary import summarise
@@ -86,6 +86,7 @@ class Result:
         if self._scan is not None and self.manifest["tables"][name]:
             return self._scan(name, columns)
         table = self._read(name)
+        _check_columns(name, columns, table.column_names)
         table = table if columns is None else table.select(columns)
         starts = range(0, table.num_rows or 1, _ROWS_PER_BATCH)
         return (table.slice(start, _ROWS_PER_BATCH) for start in starts)
@@ -162,13 +163,21 @@ def _open(folder: str | os.PathLike[str], *, unfinished: bool) -> Result:
             f"the run in {folder} did not finish: {cause}. "
             "To open what there is, use load(folder, unfinished=True) or report --unfinished."
         )
+    check_contents(path, manifest)
     identities = {name: _identity(path, name, rows) for name, rows in manifest["tables"].items()}
+
+    @cache
+    def check_unchanged(name: str) -> None:
+        file, written = path / f"{name}.parquet", manifest.get("sha256", {}).get(name)
+        if written is not None and file_sha256(file) != written:
+            raise InputError(f"{file} is damaged or has been changed since the run wrote it")
 
     @contextmanager
     def opened(name: str) -> Iterator[pq.ParquetFile]:
         if _identity(path, name, manifest["tables"][name]) != identities[name]:
             raise InputError(f"{folder} has been rewritten since it was opened: load it again")
         try:
+            check_unchanged(name)
             with pq.ParquetFile(path / f"{name}.parquet", pre_buffer=False) as file:
                 yield file
         except (OSError, pa.ArrowException) as error:
@@ -180,6 +189,7 @@ def _open(folder: str | os.PathLike[str], *, unfinished: bool) -> Result:
 
     def scan(name: str, columns: Sequence[str] | None) -> Iterator[pa.Table]:
         with opened(name) as file:
+            _check_columns(name, columns, file.schema_arrow.names)
             for batch in file.iter_batches(_ROWS_PER_BATCH, columns=columns, use_threads=False):
                 yield pa.Table.from_batches([batch])
 
@@ -190,6 +200,12 @@ def render_folder(folder: Path) -> str:
     from backtester.results.report import render_report
 
     return render_report(load(folder))
+
+
+def _check_columns(table: str, columns: Sequence[str] | None, known: Sequence[str]) -> None:
+    for column in columns or ():
+        if column not in known:
+            raise InputError(f"{table} has no column {column!r}. {suggestion(column, known)}")
 
 
 def _identity(folder: Path, name: str, rows: int) -> tuple[int, int]:

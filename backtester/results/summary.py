@@ -133,7 +133,9 @@ def trading(analysis: Analysis) -> dict[str, float]:
     ordered = fills[fills["order"].notna()]
     traded_value = ordered["value"].sum()
     years = metrics.years_between(pd.DatetimeIndex(analysis.equity.index))
-    equity_years = analysis.equity.mean() * years if in_percent else math.nan
+    # Minutes of trading say nothing about a year of it.
+    is_measurable = in_percent and years * metrics.DAYS_PER_YEAR >= 1
+    equity_years = analysis.equity.mean() * years if is_measurable else math.nan
     return {
         "fills": len(ordered),
         "traded_value": traded_value,

@@ -64,7 +64,10 @@ def flattened(value: Any, key: str = "") -> dict[str, Any]:
         return {} if value is None or value == [] else {key: value}
     flat: dict[str, Any] = {}
     for name, item in value.items():
-        if not (name == "type" and item in (key.rpartition(".")[2], *_MERE_TABLES)):
+        is_mere = isinstance(item, str) and (
+            item in (key.rpartition(".")[2], *_MERE_TABLES) or item.startswith("_")
+        )
+        if not (name == "type" and is_mere):
             flat.update(flattened(item, f"{key}.{name}" if key else str(name)))
     return flat
 
@@ -83,7 +86,9 @@ def settings_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
 
 def setting(value: Any) -> str:
     if isinstance(value, list):
-        return ", ".join(map(setting, value))
+        items = [setting(item) for item in value]
+        # Or 0 and 10,000 would read as three numbers.
+        return ("; " if any("," in item for item in items) else ", ").join(items)
     if isinstance(value, bool):
         return str(value).lower()
     return exact(value) if isinstance(value, float) else str(value)

@@ -2,13 +2,14 @@
 
 import json
 
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 from backtester import InputError, load
 from backtester.cli import app
 from tests.results.browser import check_is_drawn, opened
-from tests.results.making import traded
+from tests.results.making import of_tables, traded
 
 PRICES = [100, 103, 99, 104, 101]
 
@@ -34,6 +35,11 @@ def cut_short(path):
     path.write_bytes(path.read_bytes()[:-30])
 
 
+def double_the_equity(path):
+    table = pd.read_parquet(path)
+    table.assign(equity=2 * table["equity"]).to_parquet(path)
+
+
 def spoil_the_first_page(path):
     content = path.read_bytes()
     path.write_bytes(content[:4] + b"\xff" * 40 + content[44:])
@@ -52,6 +58,10 @@ def spoil_the_first_page(path):
         (lambda folder: (folder / "run.json").unlink(), "not a result folder"),
         (lambda folder: change_manifest(folder, finished=False), "did not finish"),
         (lambda folder: change_manifest(folder, format_version=2), "upgrade"),
+        (lambda folder: double_the_equity(folder / "equity.parquet"), "has been changed"),
+        (lambda folder: change_manifest(folder, starting_cash=None), "starting_cash is missing"),
+        (lambda folder: change_manifest(folder, settings=[1]), "settings is missing or malformed"),
+        (lambda folder: change_manifest(folder, inputs=[{}]), "inputs is missing or malformed"),
     ],
 )
 def test_a_harmed_folder_gets_a_clear_message(pair, harm, said):
@@ -68,6 +78,12 @@ def test_a_saved_result_reads_as_it_was(tmp_path):
     result.save(tmp_path / "out")
     assert load(tmp_path / "out").summary().equals(result.summary())
     assert load(tmp_path / "out").round_trips.equals(result.round_trips)
+
+
+def test_batches_refuse_an_unknown_column(pair):
+    for result in (load(pair[0]), traded(PRICES, [10])):
+        with pytest.raises(InputError, match="no column 'equty'"):
+            list(result.batches("equity", ["equty"]))
 
 
 def test_many_folders_open_one_by_one(pair, tmp_path):
@@ -115,3 +131,13 @@ def test_the_comparison_opens_in_a_browser(pair, tmp_path):
     with opened(tmp_path / "both.html") as page:
         check_is_drawn(page)
         assert page.locator(".legendtext").all_text_contents() == ["free/out", "dear/out"]
+
+
+def test_a_run_with_no_attribution_is_not_compared_as_zero(pair, tmp_path):
+    of_tables({"paths": pd.DataFrame({"path": [0, 1], "pnl": [1.0, 2.0]})}, "simulation").save(
+        tmp_path / "paths"
+    )
+    lines = [
+        each.split() for each in command("compare", *pair, tmp_path / "paths").stdout.splitlines()
+    ]
+    assert ["Fees", "0.00", "-4.00", "n/a"] in lines

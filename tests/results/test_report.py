@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 from backtester import InputError, load
 from backtester.cli import app
+from backtester.results import wording
 from backtester.results.report import render_report
 from backtester.results.report.thinning import thinned
 from tests.results.browser import check_is_drawn, opened
@@ -252,3 +253,65 @@ def test_the_demo_fits_a_screen_zooms_together_and_prints(tmp_path):
         assert page.evaluate("charts[1].layout.xaxis.range") == ["2018-01-01", "2018-03-01"]
         page.evaluate("dispatchEvent(new Event('beforeprint'))")
         assert page.locator(".chart svg").first.get_attribute("width") == "1000"
+
+
+def test_margin_is_drawn_in_steps_and_counts_the_marks_under_maintenance():
+    margin = {"default": {"type": "percent_of_value", "fraction": 0.5}, "liquidate": False}
+    result = traded([100, 100, 80, 70, 100], [190], margin=margin)
+    assert {trace.line.shape for trace in result.plot("Margin and equity").data} == {"hv"}
+    assert "under maintenance at 2 marks" in render_report(result)
+
+
+def test_a_hedge_with_no_band_is_never_counted_outside_it():
+    result = traded([100, 101, 102], [10])
+    hedge = result.equity[["time"]].assign(underlying="XYZ", greek="delta", before=7.0, after=0.0)
+    for tolerance, outside in (([0.0, 0.0, 0.0], ""), ([0.0, 5.0, 9.0], "1")):
+        page = render_report(with_tables(result, records__hedge=hedge.assign(tolerance=tolerance)))
+        cells = re.findall(r"<td[^>]*>([^<]*)</td>", page.partition("How the hedge held")[2])
+        assert cells[:3] == ["Delta on XYZ", "3", outside]
+
+
+def test_round_trips_say_what_they_leave_out():
+    assert "leave out 1 position still open" in render_report(traded([100, 101, 99], [5, -5, 5]))
+    assert "still open" not in render_report(traded([100, 101, 99], [5, -5]))
+
+
+def test_a_chart_of_one_instant_spans_days():
+    start, end = traded([100, 101], [5]).plot("Fills in XYZ").layout.xaxis.range
+    assert (start[:10], end[:10]) == ("2023-12-30", "2024-01-03")
+
+
+def test_a_list_of_thousands_can_be_told_apart():
+    assert wording.setting([0.0, 10_000.0]) == "0; 10,000"
+
+
+@pytest.mark.parametrize(("maximum", "is_said"), [(1005, True), (1021, False)])
+def test_the_first_screen_tells_of_breached_limits(maximum, is_said):
+    risk = {"limit": [{"measure": "delta", "maximum": maximum}]}
+    first_screen = traded([100, 101, 102], [-10], risk=risk)._repr_html_()
+    assert ("Delta on XYZ, at 2 marks." in first_screen) == is_said
+    assert ("Limits breached" in first_screen) == is_said
+
+
+def test_a_short_list_of_different_things_is_not_joined_by_a_line():
+    result = traded([100, 101, 102], [10])
+    for names, is_drawn in ((["a", "b", "c"], False), (["a", "a", "a"], True)):
+        deals = result.equity[["time"]].assign(deal=names, amount=[1.0, 2.0, 3.0])
+        page = render_report(with_tables(result, records__deals=deals))
+        assert ("Deals: amount" in page) == is_drawn
+
+
+def test_a_run_of_minutes_has_no_turnover():
+    result = traded([100, 101, 102], [10])
+    times = pd.date_range("2024-01-01 21:00", periods=3, freq="min", tz="UTC")
+    assert result.summary()["turnover"] > 0
+    assert pd.isna(
+        with_tables(result, equity=result.equity.assign(time=times)).summary()["turnover"]
+    )
+
+
+def test_a_start_that_is_more_than_cash_is_called_equity():
+    result = traded([100, 101], [10])
+    assert "Starting cash" in result._repr_html_()
+    result.manifest["settings"]["cash"] = 0.0
+    assert "Starting equity" in result._repr_html_()

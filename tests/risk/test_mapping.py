@@ -8,6 +8,7 @@ from backtester import Equity, Future, Index, InputError, Swap, risk_at
 from backtester.results.desk_units import in_desk_units
 from tests.building import bars, day
 from tests.rates import markets
+from tests.results.making import traded
 from tests.risk.books import ask, black_scholes, hedged_call, option, walk
 
 TWO = [Equity("XYZ"), Index("IDX"), option(days=120), option("FAR", 400, underlying="IDX")]
@@ -116,3 +117,10 @@ def test_a_folder_needs_a_history_of_skews_to_be_given():
     changes = pd.DataFrame({0.8: -tilt, 1.0: 0.0, 1.2: tilt})
     found = risk.factors("skew", "XYZ", count=1, changes=changes)
     assert found.pnl[1] == pytest.approx(-100 * risk.value_greeks().vega["XYZ"] * tilt.std(ddof=1))
+
+
+def test_given_betas_map_to_an_index_that_the_run_never_saw():
+    book = risk_at(traded([100, 110], [10]))
+    assert book.beta_greeks("SPX", betas={"XYZ": 1.2})["delta"] == pytest.approx(1320)
+    with pytest.raises(InputError, match="unknown symbol 'SPX'"):
+        book.beta_greeks("SPX")

@@ -65,7 +65,8 @@ class MappedRisk:
         An underlying that is not in `betas` gets the slope of its returns on the index's.
         """
         book, history, given = self._book, self._history, {index: 1.0, **(betas or {})}
-        for name in given:
+        # With every beta given, the index is only a label, and need not be in the run.
+        for name in given.keys() - {index}:
             self._names.check_symbol(name)
         held = [
             each
@@ -77,6 +78,7 @@ class MappedRisk:
         for symbol in {each.symbol for each in held}:
             slopes[symbol] = given.get(symbol, given.get(book.terms(symbol).nets_under, np.nan))
             if np.isnan(slopes[symbol]):
+                self._names.check_symbol(index)
                 days = history.recent(history.days([symbol, index], (), ()), window)
                 returns = {name: history.returns(name, days) for name in (symbol, index)}
                 slopes[symbol] = self._slope(returns, window)

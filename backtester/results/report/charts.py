@@ -104,7 +104,7 @@ class Lines(Chart):
         return len(self.lines)
 
     def figure(self, most_points: int = MOST_POINTS) -> Figure:
-        traces, x = [], {}
+        traces, x = [], dict[str, Any]()
         for number, line in enumerate(self.lines):
             values, style = thinned(line.values, most_points), _STYLES[line.style]
             colour = line.colour or PALETTE[number % len(PALETTE)]
@@ -123,6 +123,10 @@ class Lines(Chart):
                     **style.get("line", {}),
                 }
             traces.append(trace)
+        if x and len(times := {time for trace in traces for time in trace["x"]}) == 1:
+            # Plotly would spread one instant over two milliseconds.
+            time, span = pd.Timestamp(times.pop()), pd.Timedelta(days=2)
+            x["range"] = [(time - span).isoformat(), (time + span).isoformat()]
         # A lone line needs a legend only if nothing else names it.
         is_named = (
             len(traces) == 1 and self.lines[0].name.lower() in f"{self.title} {self.unit}".lower()

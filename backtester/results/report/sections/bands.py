@@ -30,13 +30,14 @@ def bands(analysis: Analysis) -> Iterator[Block]:
         sized = rows[["before", "after", "tolerance"]] / DIVISORS.get(greek, 1)
         if len(scores) < _MOST_CHARTS:
             yield Lines(f"{title}, at each check", unit, _lines(sized), wide=True)
-        outside = int((sized["before"].abs() > sized["tolerance"]).sum())
+        banded = sized[sized["tolerance"] > 0]
+        outside = (banded["before"].abs() > banded["tolerance"]).sum() if len(banded) else None
         scores.append((title, len(rows), outside, *sized[["before", "after"]].abs().max(), unit))
     headings = ["Greek", "Checks", "Outside the band", "Largest before", "Largest after", "Unit"]
     yield Table(
         "How the hedge held",
         pd.DataFrame(scores, columns=headings),
-        formats=dict.fromkeys(headings[3:5], wording.number),
+        formats=dict.fromkeys(headings[2:5], wording.number),
         note='At the hedging volatility. "After" counts the orders just sent as filled.',
         wide=True,
         most_rows=40,

@@ -62,7 +62,7 @@ def positions(analysis: Analysis) -> Iterator[Block]:
             "Positions at the end",
             held[list(headings)].rename(columns=headings),
             formats={"Quantity": wording.exact, "Price": wording.exact},
-            note="A future's gains are already in cash, so its value is zero."
+            note="A settled future or a spot currency deal is already in cash: its value is zero."
             if (held["value"].eq(0) & held["price"].ne(0)).any()
             else "",
             wide=True,

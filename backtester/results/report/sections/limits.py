@@ -28,12 +28,10 @@ def value_at_risk(analysis: Analysis) -> Iterator[Block]:
 
 @section("Limits", order=76, needs={"limits": ()})
 def limits(analysis: Analysis) -> Iterator[Block]:
-    table = analysis.result.table("limits").dropna(subset="value").set_index("time")
+    table = analysis.limits.set_index("time")
     lines, scores = [], []
     for (measure, subject, maximum), rows in table.groupby(["measure", "subject", "maximum"]):
-        # A greek is limited in size, but a loss only when it is one.
-        is_loss = measure in ("stress", "value_at_risk", "expected_shortfall")
-        size = rows["value"] if is_loss else rows["value"].abs()
+        size = rows["size"]
         name = f"{wording.words(str(measure))}: {subject}"
         scores.append((name, maximum, size.max(), int((size > rows["maximum"]).sum()), len(rows)))
         if maximum:

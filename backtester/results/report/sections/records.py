@@ -13,6 +13,7 @@ from backtester.results.schemas import RECORDS_FOLDER
 _MOST_CHARTS = 8
 _MOST_GROUPS = 6
 _MOST_COLUMNS = 12
+_MOST_ROWS = 8
 
 
 @section("Records", order=90, needs={})
@@ -26,7 +27,11 @@ def records(analysis: Analysis) -> Iterator[Block]:
 
 def _record(title: str, table: pd.DataFrame) -> Iterator[Block]:
     numeric = [name for name in table.select_dtypes("number").columns if table[name].notna().any()]
-    for column in numeric[:_MOST_CHARTS] if table["time"].nunique() > 1 else ():
+    # A few rows, each about something else, are no series: the table says it all.
+    is_list = len(table) <= _MOST_ROWS and any(
+        table[name].dtype == "str" and table[name].is_unique for name in table.columns
+    )
+    for column in numeric[:_MOST_CHARTS] if table["time"].nunique() > 1 and not is_list else ():
         yield Lines(f"{title}: {column}", f"{column}, as recorded", _lines(table, column))
     hidden = len(table.columns) - _MOST_COLUMNS
     yield Table(
@@ -35,7 +40,7 @@ def _record(title: str, table: pd.DataFrame) -> Iterator[Block]:
         formats=dict.fromkeys(numeric, wording.number),
         note=f"Without {wording.counted(hidden, 'more column')}." if hidden > 0 else "",
         wide=True,
-        most_rows=8,
+        most_rows=_MOST_ROWS,
     )
 
 

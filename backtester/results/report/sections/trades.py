@@ -32,7 +32,8 @@ def trades(analysis: Analysis) -> Iterator[Block]:
         )
     if analysis.has("equity"):
         values = pd.DataFrame({"Value": summary.trading(analysis)})
-        yield Table("Trading", summary.side_by_side(values, {"Value": currency}), right=["Value"])
+        frame = summary.side_by_side(values, {"Value": currency})
+        yield Table("Trading", frame, right=["Value"], note=_still_open(analysis))
     if len(ordered):
         yield _costs(ordered, currency)
     yield _latest(fills)
@@ -45,6 +46,18 @@ def orders(analysis: Analysis) -> Iterator[Block]:
         counts = short.groupby(["status", "reason"]).size().sort_values(ascending=False)
         frame = counts.reset_index(name="orders").rename(columns=wording.words)
         yield Table("Orders that did not fill whole", frame, wide=True, most_rows=8)
+
+
+def _still_open(analysis: Analysis) -> str:
+    """A hedge that is never flat may hold the whole loss, while the closed trips show a gain."""
+    if not (len(analysis.round_trips) and analysis.has("positions")):
+        return ""
+    if not (held := len(analysis.last_positions)):
+        return ""
+    return (
+        f"Round trips and the profit factor leave out {wording.counted(held, 'position')} "
+        "still open, with every gain and loss since last flat."
+    )
 
 
 def _prices(fills: pd.DataFrame) -> Lines:
