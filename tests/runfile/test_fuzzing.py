@@ -12,8 +12,12 @@ import pytest
 
 from backtester import InputError, run_file
 from backtester.engine.run import run_settings
+from backtester.paper.secrets import Secrets
+from backtester.paper.settings import read_paper
 from backtester.pricing.processes import GbmProcess
 from backtester.runfile import RunFile
+from backtester.simulation.settings import Simulation
+from backtester.sweep.plan import Plan
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 NUMBERS = [0, -1, 0.5, 1e-320, 1e308, -1e308, 2**63 - 1, 10**400, math.nan, math.inf]
@@ -52,7 +56,13 @@ def mutate(tables, dice):
 
 def load(path, tables):
     file = RunFile(path, tables)
-    return file.strategy(), file.settings()
+    if "sweep" in tables:
+        Plan(file, tables["sweep"])
+    if "paper" in tables:
+        read_paper(file, Secrets())
+    if "simulation" in tables:
+        Simulation.from_table(dict(tables["simulation"]))
+    return file.strategy(), file.settings(**({} if "data" in tables else {"data": [[]]}))
 
 
 def faults(action, seed, count, names="*"):
