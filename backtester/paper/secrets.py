@@ -3,7 +3,7 @@
 import os
 import re
 from typing import Any
-from urllib.parse import quote, quote_plus
+from urllib.parse import unquote
 
 from backtester.errors import InputError
 
@@ -11,6 +11,7 @@ _REFERENCE = re.compile(r"\$\{(\w+)\}")
 _PASSWORD_IN_URL = re.compile(r"(://[^\s:/@]*:)[^\s/]+@")
 # Hiding a value such as "1" would garble every message, and protect nothing.
 _SHORTEST_SECRET = 4
+_CUT_SHORT = r"(?=(?:%\w?)?\.\.\.)"
 
 
 class Secrets:
@@ -26,7 +27,7 @@ class Secrets:
 
     def hide(self, text: str) -> str:
         for secret in sorted(self._names, key=len, reverse=True):
-            text = text.replace(secret, f"${{{self._names[secret]}}}")
+            text = _replaced(text, secret, self._names[secret])
         return _PASSWORD_IN_URL.sub(r"\1***@", text)
 
     def _look_up(self, reference: re.Match[str]) -> str:
@@ -34,6 +35,26 @@ class Secrets:
         if not (secret := os.environ.get(name, "").strip()):
             raise InputError(f"the environment variable {name} is not set")
         if len(secret) >= _SHORTEST_SECRET:
-            forms = secret, quote(secret), quote(secret, safe=""), quote_plus(secret)
-            self._names.update(dict.fromkeys((*forms, repr(secret)[1:-1]), name))
+            forms = [each for each in (secret, unquote(secret)) if len(each) >= _SHORTEST_SECRET]
+            self._names.update(dict.fromkeys(forms, name))
         return secret
+
+
+def _replaced(text: str, secret: str, name: str) -> str:
+    """A server may echo a secret with any of its characters escaped, and a message may cut it."""
+    characters = [_spellings(character) for character in secret]
+    # Atomic groups: spellings overlap, and a long near miss would try every mix of them.
+    start = "".join(f"(?>{each})" for each in characters[:_SHORTEST_SECRET])
+    rest = "".join(f"(?>{each}|{_CUT_SHORT})" for each in characters[_SHORTEST_SECRET:])
+    # A reference that is already there is stepped over, since its name may spell the secret.
+    pattern = re.compile(f"({start}{rest})|{_REFERENCE.pattern}", re.IGNORECASE)
+    return pattern.sub(lambda found: f"${{{name}}}" if found[1] else found[0], text)
+
+
+def _spellings(character: str) -> str:
+    """As in an address, encoded once or twice, in JSON, or in Python's `repr`."""
+    encoded = "".join(f"%(?:25)?{byte:02x}" for byte in character.encode(errors="replace"))
+    written = "[ +]" if character in " +" else re.escape(repr(character)[1:-1])
+    if character == "\\":
+        return rf"{encoded}|\\*+"
+    return rf"{encoded}|\\+u{ord(character):04x}|{written}|\\*{re.escape(character)}"

@@ -7,6 +7,7 @@ import sys
 from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
 from types import SimpleNamespace
+from urllib.parse import quote, quote_plus
 
 import pandas as pd
 import pytest
@@ -14,6 +15,7 @@ import pytest
 from backtester import InputError
 from backtester.paper import FeedError
 from backtester.paper.feeds.web import Http
+from backtester.paper.secrets import Secrets
 from tests.building import day
 from tests.paper.desks import SHARE, BuyEachBar, Desk, own, rows
 from tests.paper.server import Server, reply
@@ -206,6 +208,28 @@ def test_secrets_reach_the_server_and_nothing_else(server, tmp_path, monkeypatch
     monkeypatch.delenv("KEY")
     with pytest.raises(InputError, match="KEY is not set"):
         desk.step(1)
+
+
+@pytest.mark.parametrize("secret", ["s3cr/et+K ey9", "ab\\c'd\"é=", "100%sure", "Token"])
+def test_a_secret_is_hidden_however_it_is_spelt(secret, monkeypatch):
+    monkeypatch.setenv("TOKEN", secret)
+    secrets = Secrets()
+    secrets.expand("${TOKEN}")
+    escaped = quote(secret, safe="/+"), quote_plus(secret), quote(quote(secret, safe=""))
+    quoted = repr(secret)[1:-1], json.dumps(secret)[1:-1].replace("/", "\\/")
+    for spelt in (secret, secret.lower(), *escaped, *quoted):
+        assert secrets.hide(secrets.hide(f"key={spelt}&")) == "key=${TOKEN}&"
+    assert secrets.hide(f"key={secret[:-1]}...") == "key=${TOKEN}..."
+    assert secrets.hide(f"key={secret[:-1]}&") == f"key={secret[:-1]}&"
+
+
+def test_a_long_secret_that_a_reply_echoes_is_not_stored_in_part(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("KEY", secret := "hunter2" + "0123456789" * 9)
+    desk = Desk(tmp_path, TRADING, None, paper=feed(server.url + "/?key=${KEY}", "retries = 0"))
+    server.replies = [reply(csv(100, f"bad key {secret}"))]
+    with pytest.raises(FeedError, match=r"bad key \$\{KEY\}\.\.\."):
+        desk.step(1)
+    assert b"hunter2" not in (tmp_path / "paper.db").read_bytes()
 
 
 def test_the_webhook_hears_of_a_fault_once_and_is_tried_again(server, tmp_path):
