@@ -19,7 +19,7 @@ from backtester.validation import type_name
 
 
 def encode(value: Any) -> Any:
-    """JSON values stand for themselves; anything else is an object with one key that starts with $."""
+    """JSON values stand for themselves; all else is an object whose one key starts with $."""
     if value is None or isinstance(value, bool | int | str):
         return value
     if isinstance(value, float):

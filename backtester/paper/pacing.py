@@ -40,7 +40,10 @@ class Pacer:
                 continue
             if step[0] not in current:
                 self._hush(halted=step[0] > last_current)
-                missed += [step[0]] * (engine.starting_cash is not None)
+                if engine.starting_cash is None:
+                    waiting.append(step)  # History before the book opens goes in at one go.
+                    continue
+                missed.append(step[0])
             engine.advance(waiting)
             waiting = []
             engine.approach(step[0])

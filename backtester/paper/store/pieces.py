@@ -16,10 +16,11 @@ _TYPES = {
     "flag": pa.bool_(),
 }
 _KINDS = {kind: name for name, kind in _TYPES.items()}
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
 
 def to_text(value: Any) -> str:
-    return json.dumps(value, separators=(",", ":"), allow_nan=False)
+    return _ENCODER.encode(value)
 
 
 def piece_of(table: pa.Table) -> str:
