@@ -65,7 +65,9 @@ def export(file: File, out: Out = None) -> None:
     from backtester.results.folder import REPORT
 
     folder = out or default_folder(file)
-    print_summary(_open(file).export(folder), folder / REPORT)
+    with _showing_the_log():
+        result = _open(file).export(folder)
+    print_summary(result, folder / REPORT)
 
 
 @app.command()

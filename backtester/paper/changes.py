@@ -47,7 +47,7 @@ def allowed_changes(before: Mapping[str, Any], after: Mapping[str, Any], name: s
     for key in sorted({*before, *after}):
         old, new = before.get(key, _ABSENT), after.get(key, _ABSENT)
         if old != new:
-            line = f"{key} was {old} and is now {new}"
+            line = _difference(key, old, new)
             (refused if _rewrites_history(key, old, new, after) else allowed).append(line)
     if refused:
         raise InputError(
@@ -60,6 +60,14 @@ def allowed_changes(before: Mapping[str, Any], after: Mapping[str, Any], name: s
 def added_symbols(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
     added = [key for key in after if key not in before]
     return [after[key]["symbol"] for key in added if key.startswith("instrument ")]
+
+
+def _difference(key: str, old: Any, new: Any) -> str:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return f"{key} was {old} and is now {new}"
+    pairs = {name: (old.get(name, _ABSENT), new.get(name, _ABSENT)) for name in old | new}
+    lines = [_difference(name, *pair) for name, pair in pairs.items() if pair[0] != pair[1]]
+    return f"{key}: {', '.join(lines)}"
 
 
 def _rewrites_history(key: str, old: Any, new: Any, after: Mapping[str, Any]) -> bool:

@@ -46,6 +46,8 @@ class Cycle:
         self._passed: Instant = self._state.get("passed", -NEVER)
         self.faults: list[Finding] = []
         self.fills: list[Fill] = []
+        self.notices: list[Finding] = []
+        """About the run itself: its file, its pause switch and lines that wait."""
 
     def run(self, store: RunStore, rest_until: dict[str, Instant]) -> Work:
         changes, catalog = self._checked_changes(), new_catalog(self._settings)
@@ -68,6 +70,7 @@ class Cycle:
             for name in unfinished
             if name not in self._state.get("unfinished", ())
         ]
+        self.notices = notices
         work = self._advance(catalog, replay, arrivals, notices)
         work.state |= {"bookmarks": copies.bookmarks, "unfinished": unfinished}
         return work
@@ -78,7 +81,8 @@ class Cycle:
         if self._now < self._passed:
             raise InputError(
                 f"the clock says {format_instant(self._now)}, but the run has already reached "
-                f"{format_instant(self._passed)}"
+                f"{format_instant(self._passed)}. Correct the clock, or set another name under "
+                "[paper] to start afresh from an earlier time."
             )
         if not self._saved.book:
             return []

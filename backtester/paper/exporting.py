@@ -5,6 +5,8 @@ from typing import Any
 
 from backtester.engine.run import new_catalog, run_manifest
 from backtester.errors import InputError
+from backtester.events import Notice
+from backtester.paper.alerts import log
 from backtester.paper.books import new_rows, restored, settings_of
 from backtester.paper.changes import allowed_changes, outline
 from backtester.paper.store.runs import RunStore
@@ -20,18 +22,24 @@ def export(file: RunFile, store: RunStore, out: str | os.PathLike[str]) -> Resul
         raise InputError(f"the paper run {store.name!r} has nothing to export yet: {cause}")
     strategy, settings, state = file.strategy(), settings_of(file), saved.state
     with file.blame():
-        allowed_changes(saved.run_file, outline(file), store.name)
+        changes = allowed_changes(saved.run_file, outline(file), store.name)
         catalog = new_catalog(settings)
         books = restored(
             strategy, settings, catalog, state, state["symbols"], state["decimal_symbols"]
         )
+        hedged = books["hedged"].engine
+        for line in changes:
+            message = f"{line}: no cycle has used this yet, but the export's last mark does"
+            log.warning("run_file_changed: %s", message)
+            hedged.bus.publish(Notice(hedged.clock.time, "run_file_changed", "", message))
+        hedged.dispatcher.inbox.clear()
         for engine, _ in books.values():
             engine.broker.filler.halted = engine.dispatcher.held is not None
             engine.finish()
     manifest: dict[str, Any] = run_manifest(strategy, settings) | {
         "kind": "paper",
         "inputs": [],
-        "starting_cash": books["hedged"].engine.starting_cash,
+        "starting_cash": hedged.starting_cash,
         "paper": {"name": store.name, "cycles": saved.cycles},
     }
     with FolderWriter(out, manifest) as writer:

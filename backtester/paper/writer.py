@@ -87,6 +87,8 @@ class Writer:
         self._open, self._unstored, self._unsent = found, [], unsent
         self._is_ahead_of_store = False
         log.info("%s", _summary(work, cycle.fills, saved.paused))
+        for kind, message in self._hidden(cycle.notices):
+            log.info("%s: %s", kind, message)
         for fault in news:
             log.warning("%s: %s", fault.kind, fault.message)
         if self._send():

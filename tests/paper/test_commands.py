@@ -34,6 +34,21 @@ def test_step_status_pause_and_export_with_report(tmp_path):
     assert (tmp_path / "out" / "report.html").stat().st_size > 10_000
 
 
+def test_step_says_why_a_last_line_is_not_used(tmp_path):
+    desk = Desk(tmp_path, SHARE + own(BuyTen), rows([100, 103]).rstrip())
+    assert "prices.csv waits for its line end" in paper("step", desk.file, "--now", day(1)).output
+
+
+def test_a_step_back_in_time_is_refused_with_a_way_out(tmp_path):
+    desk = Desk(tmp_path, SHARE + own(BuyTen), rows([100, 103]))
+    desk.step(30)
+    refused = paper("step", desk.file, "--now", day(0))
+    assert refused.exit_code == 2
+    assert "set another name" in " ".join(refused.output.split())
+    desk.edit("[paper]", '[paper]\nname = "again"')
+    assert desk.step(0, 1).pnl == 30
+
+
 def test_a_weekend_does_not_make_data_stale(tmp_path):
     desk = Desk(tmp_path, SHORT_CALL, rows([100], first=4))
     desk.step(4)

@@ -108,6 +108,24 @@ def test_other_changes_take_effect_and_are_recorded(tmp_path):
     assert len(desk.orders()) == 1
 
 
+def test_a_refusal_names_only_the_term_that_changed(tmp_path):
+    desk = Desk(tmp_path, SHORT_CALL, PRICES)
+    desk.step(0)
+    desk.edit("strike = 100", "strike = 101")
+    with pytest.raises(InputError, match=r"CALL \(option\): strike was 100 and is now 101\. Undo"):
+        desk.step(1)
+
+
+def test_an_export_tells_of_a_change_that_no_cycle_has_recorded(tmp_path):
+    desk = Desk(tmp_path, SHORT_CALL, PRICES)
+    desk.step(0)
+    desk.edit("XYZ = 0.2", "XYZ = 0.4")
+    (notice,) = desk.notices("run_file_changed")
+    assert "XYZ was 0.2 and is now 0.4: no cycle has used this yet" in notice
+    desk.edit("XYZ = 0.4", "XYZ = 0.2")
+    assert desk.notices("run_file_changed") == []
+
+
 class Counts(Strategy):
     count = 0
 
