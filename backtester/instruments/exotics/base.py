@@ -103,6 +103,11 @@ class Monitored(PathDependent):
     lowest_so_far: Positive | None = None
     highest_so_far: Positive | None = None
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.highest_so_far is not None and (self.lowest_so_far or 0) > self.highest_so_far:
+            raise ValueError("lowest_so_far must not be above highest_so_far")
+
     @property
     def schedule(self) -> Literal["continuous", "daily"] | Moments:
         return self.monitoring

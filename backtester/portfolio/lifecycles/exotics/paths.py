@@ -3,7 +3,13 @@
 from itertools import takewhile
 from typing import Any
 
-from backtester.dates import MICROSECONDS_PER_YEAR, Instant, format_instant, to_instant
+from backtester.dates import (
+    MICROSECONDS_PER_DAY,
+    MICROSECONDS_PER_YEAR,
+    Instant,
+    format_instant,
+    to_instant,
+)
 from backtester.errors import InputError, MissingDataError
 from backtester.instruments.exotics import ChooserOption
 from backtester.instruments.exotics.base import Monitored, PathDependent
@@ -58,6 +64,8 @@ def _first_state(contract: PathDependent, market: Market) -> State:
 def _start_extremes(contract: Monitored, state: State, market: Market) -> None:
     symbol, start = contract.underlying, state["start"]
     known = [getattr(contract, f"{name}_so_far") for name in contract.extremes_used]
+    if any(known):
+        _check_extremes(contract, state, market)
     _widen(state, [price for price in known if price is not None] + state["fixings"])
     state["seen"] = max(start, market.now)
     if contract.monitoring != "continuous" or start >= market.now or contract.summarises_past:
@@ -73,6 +81,31 @@ def _start_extremes(contract: Monitored, state: State, market: Market) -> None:
         )
     state["seen"] = start
     _widen(state, earlier[-1:])
+
+
+def _check_extremes(contract: Monitored, state: State, market: Market) -> None:
+    calendar, first = market.catalog.calendars[contract.calendar], state["start"]
+    if contract.start is not None and calendar.day_of(first) > calendar.day_of(market.now):
+        raise InputError(
+            f"the terms of {contract.symbol} give an extreme so far, but its start, "
+            f"{format_instant(first)}, is still to come"
+        )
+
+
+def _notice_unseen_ranges(contract: Monitored, market: Market) -> None:
+    """Daily closes alone miss touches that the contract's value counts on."""
+    symbol = contract.underlying
+    bars = market.bars[symbol]
+    if contract.monitoring != "continuous" or len(bars) < 2:
+        return
+    sides = {"lowest": bars[-1].low, "highest": bars[-1].high}
+    unseen = any(sides[name] is None for name in contract.extremes_used)
+    if unseen and bars[-1].instant - bars[-2].instant > MICROSECONDS_PER_DAY / 2:
+        message = (
+            f"{contract.symbol} is valued as monitored continuously, but bars of {symbol} have no "
+            'high and low, so extremes between them are missed: give those, or monitoring = "daily"'
+        )
+        market.notify("no_high_and_low", contract.symbol, message)
 
 
 def awaited_fixing(state: State) -> Instant | None:
@@ -101,6 +134,8 @@ def observe_path(contract: PathDependent, book: Book) -> None:
     prices = []
     if market.last_priced(contract.underlying):
         prices = unseen_prices(contract, state, market)
+        if market.now > state["seen"]:
+            _notice_unseen_ranges(contract, market)
         state["seen"] = max(state["seen"], market.now)
     _take_in(contract, prices, state, book)
 

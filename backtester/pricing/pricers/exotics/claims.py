@@ -42,6 +42,10 @@ class Claim:
     def has_formula(self, outlook: Outlook) -> bool:
         return True
 
+    def rests_on_smile(self, outlook: Outlook, path: Path) -> bool:
+        """Whether what is left is paid on single dates' prices, which a smile values exactly."""
+        return False
+
     def ended(self, path: Path) -> Numbers:
         """Whether a touch has ended it before its expiry."""
         return False
@@ -73,6 +77,9 @@ class Sum(Claim):
 
     def has_formula(self, outlook: Outlook) -> bool:
         return all(leg.has_formula(outlook) for _, leg in self.legs)
+
+    def rests_on_smile(self, outlook: Outlook, path: Path) -> bool:
+        return all(leg.rests_on_smile(outlook, path) for _, leg in self.legs)
 
     def ended(self, path: Path) -> Numbers:
         ended: Numbers = True

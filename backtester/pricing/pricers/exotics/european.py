@@ -19,6 +19,9 @@ class Cash(Claim):
     def payoff(self, path: Path) -> Numbers:
         return 1.0
 
+    def rests_on_smile(self, outlook: Outlook, path: Path) -> bool:
+        return True
+
     def value(self, outlook: Outlook, path: Path) -> Numbers:
         return outlook.law().discount
 
@@ -30,6 +33,9 @@ class Vanilla(Claim):
 
     def payoff(self, path: Path) -> Numbers:
         return np.maximum(self.sign * (path.price - self.strike), 0.0)
+
+    def rests_on_smile(self, outlook: Outlook, path: Path) -> bool:
+        return True
 
     def value(self, outlook: Outlook, path: Path) -> Numbers:
         return vanilla(outlook.law(self.strike), self.sign, self.strike)
@@ -46,13 +52,17 @@ class Digital(Claim):
     def payoff(self, path: Path) -> Numbers:
         return 1.0 * (self.sign * (path.price - self.strike) > 0)
 
+    def rests_on_smile(self, outlook: Outlook, path: Path) -> bool:
+        return True
+
     def value(self, outlook: Outlook, path: Path) -> Numbers:
         return outlook.law().discount * self.chance(outlook.asset, outlook.years)
 
     def chance(self, asset: Asset, years: Numbers) -> Numbers:
         """Of being in the money at each time ahead."""
         law = asset.to(years, self.strike)
-        if self.smile == "skew":
+        # A stochastic model's digital is the slope of its calls, and needs no approximation.
+        if self.smile == "skew" or asset.is_stochastic:
             above = corrections.chance_above(law, lambda k: asset.volatility(k, years), self.strike)
         elif self.smile == "vanna_volga":
             dates = [self._by_vanna_volga(asset, each) for each in np.atleast_1d(years)]

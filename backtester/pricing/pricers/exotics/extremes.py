@@ -43,6 +43,9 @@ class KnockOut(Claim):
     def volatility(self, outlook: Outlook) -> Numbers:
         return outlook.smile(self.strike or self.lower or self.upper)
 
+    def rests_on_smile(self, outlook: Outlook, path: Path) -> bool:
+        return bool(self.ended(path))
+
     def value(self, outlook: Outlook, path: Path) -> Numbers:
         ended = self.ended(path)
         if np.all(ended):

@@ -51,6 +51,9 @@ class Asian(Claim):
             return np.maximum(self.sign * (path.price - self.moneyness * average), 0.0)
         return np.maximum(self.sign * (average - self.strike), 0.0)
 
+    def rests_on_smile(self, outlook: Outlook, path: Path) -> bool:
+        return not len(outlook.fixing_years)
+
     def value(self, outlook: Outlook, path: Path) -> Numbers:
         coming = len(outlook.fixing_years)
         count = path.summarised + path.fixings.shape[1] + coming
@@ -103,6 +106,9 @@ class Accrual(Claim):
     def _missed(self, path: Path) -> Numbers:
         return sum(total(each.payoff(Path(path.fixings))) for each in self.outside)
 
+    def rests_on_smile(self, outlook: Outlook, path: Path) -> bool:
+        return True
+
     def value(self, outlook: Outlook, path: Path) -> Numbers:
         missed, dates = self._missed(path), outlook.fixing_years
         for each in self.outside if len(dates) else ():
@@ -120,6 +126,9 @@ class ForwardStart(Claim):
         first = path.fixings[:, :1]
         paid = Vanilla(self.sign, self.moneyness).payoff(Path(path.price / first))
         return paid if self.pays_return else paid * first
+
+    def rests_on_smile(self, outlook: Outlook, path: Path) -> bool:
+        return bool(path.fixings.shape[1])
 
     def value(self, outlook: Outlook, path: Path) -> Numbers:
         if path.fixings.shape[1]:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backtester.dates import format_instant
+from backtester.dates import MICROSECONDS_PER_DAY, format_instant, to_instant
 from backtester.errors import InputError
-from backtester.instruments import Future, FxSpot
+from backtester.instruments import Contract, Future, FxSpot
 from backtester.instruments.exotics.base import Exotic
 from backtester.instruments.exotics.two_assets import ForeignOption
 from backtester.pricing.arguments import Array, Numbers, refuse
@@ -40,6 +40,11 @@ class Asset(NamedTuple):
     @property
     def is_future(self) -> bool:
         return isinstance(self.market.contract(self.symbol), Future)
+
+    @property
+    def is_stochastic(self) -> bool:
+        """Whether its volatility is a model with paths of its own."""
+        return hasattr(self.market.volatility_model(self.symbol), "process")
 
     def volatility(self, strike: Numbers, years: Numbers) -> Array:
         strikes, times = np.broadcast_arrays(np.asarray(strike, float), np.atleast_1d(years))
@@ -105,6 +110,7 @@ def assets_of(contract: Exotic, market: MarketView) -> list[Asset]:
     assets = [Asset(market, each, currency, market.price(each)) for each in contract.underlyings]
     for asset in assets:
         symbol = asset.symbol
+        _refuse_outliving(contract, market.contract(symbol))
         if asset.price <= 0 or market.is_normal(symbol):
             raise InputError(
                 f"{contract.symbol} needs {symbol} to have a lognormal volatility and a price "
@@ -126,3 +132,16 @@ def assets_of(contract: Exotic, market: MarketView) -> list[Asset]:
                 f"differ, and {contract.pair} must be declared as the fx_spot of the two"
             )
     return assets
+
+
+def _refuse_outliving(contract: Exotic, underlying: Contract | None) -> None:
+    """A future's last price would otherwise go on marking a contract that can never settle."""
+    if not isinstance(underlying, Future):
+        return
+    last = to_instant(getattr(contract, "option_expiry", contract.expiry))
+    ends = to_instant(underlying.expiry)
+    if last // MICROSECONDS_PER_DAY > ends // MICROSECONDS_PER_DAY:
+        raise InputError(
+            f"{contract.symbol} lasts until {format_instant(last)}, but its future, "
+            f"{underlying.symbol}, expires at {format_instant(ends)}: name a later future"
+        )

@@ -21,7 +21,8 @@ from backtester.pricing.pricers.exotics.two_assets import Quanto
 from backtester.pricing.view import MarketView
 
 _INPUTS = ("volatility", "rate", "dividend_yield", "other_volatility", "correlation")
-_FACTORS = (*_INPUTS, "live", "by_correlation", "cross_gamma", "standard_error")
+_OF_PATHS = ("standard_error", "volatility_by_spot", "volatility_curvature", "volatility_by_time")
+_FACTORS = (*_INPUTS, *_OF_PATHS, "live", "by_correlation", "cross_gamma")
 # The second asset's table leaves time and rates to the first's.
 _OWN_GREEKS = [VALUE, DELTA, GAMMA, VEGA, VANNA, VOLGA, SPEED]
 _CORRELATION_STEP = 1e-4
@@ -48,7 +49,7 @@ class ExoticPricer(Pricer):
                 greeks[VALUE, index] = np.asarray(claim.payoff(path)).item()
                 continue
             found = _inputs(claim, outlook)
-            table, found["standard_error"] = _table(contract, claim, outlook, path)
+            table = _table(contract, claim, outlook, path, found)
             greeks[:, index] = table[:, 0]
             if others:
                 other[_OWN_GREEKS, index] = _second_asset(claim, outlook, path, found)[_OWN_GREEKS]
@@ -83,6 +84,9 @@ class ExoticPricer(Pricer):
         elapsed = (after.instant - before.instant) / MICROSECONDS_PER_YEAR
         gone_ex = sum(amount for years, amount in earlier["dividends"] if years <= elapsed)
         later["spot"] = after.factors["spot"] + gone_ex
+        rise = later["spot"] - earlier["spot"]
+        slope = earlier["volatility_by_spot"] + earlier["volatility_curvature"] * rise / 2
+        later["volatility"] -= live * (slope * rise + earlier["volatility_by_time"] * elapsed)
         terms = super().explain(before, dataclasses.replace(after, factors=later))
         if gone_ex:
             terms["dividends"] = before.greeks[DELTA] * gone_ex
@@ -112,26 +116,29 @@ def formula_table(claim: Claim, outlook: Outlook, path: Path) -> Array:
     return bumped_table(value, outlook.asset.price, steps)
 
 
-def _table(contract: Exotic, claim: Claim, outlook: Outlook, path: Path) -> tuple[Array, float]:
-    """The greeks, and the value's standard error."""
+def _table(
+    contract: Exotic, claim: Claim, outlook: Outlook, path: Path, found: dict[str, Numbers]
+) -> Array:
+    """The greeks. What Monte Carlo has to tell besides is added to `found`."""
     market, symbol = outlook.asset.market, contract.symbol
-    stochastic = any(
-        hasattr(market.volatility_model(each), "process") for each in contract.underlyings
-    )
+    stochastic = any(each and each.is_stochastic for each in (outlook.asset, outlook.other))
+    stochastic = stochastic and not claim.rests_on_smile(outlook, path)
     if claim.has_formula(outlook) and not (stochastic and claim.simulated):
         if stochastic:
             message = f"{symbol} is valued by formula, at its model's implied volatilities"
             market.notify("lognormal_formula", symbol, message)
-        return formula_table(claim, outlook, path), 0.0
+        return formula_table(claim, outlook, path)
     from backtester.pricing.pricers.exotics.simulating import Simulation
 
     simulation = Simulation(contract, claim, outlook, path)
     table, error = simulation.table(), simulation.standard_error
+    found["standard_error"] = error
     if market.observed is market:
+        found.update(simulation.volatility_slopes())
         bound = 10.0 ** math.ceil(math.log10(max(error, 1e-4)))
         message = f"{symbol} is valued by Monte Carlo, with a standard error below {bound:g} a unit"
         market.notify("monte_carlo", symbol, message)
-    return table, error
+    return table
 
 
 def _inputs(claim: Claim, outlook: Outlook) -> dict[str, Numbers]:

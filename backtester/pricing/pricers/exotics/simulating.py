@@ -10,12 +10,14 @@ from backtester.instruments.exotics.base import Exotic
 from backtester.pricing.arguments import Array
 from backtester.pricing.exotics.bumping import Shift, bumped_table
 from backtester.pricing.greeks import DELTA, GAMMA, VALUE
+from backtester.pricing.models import model_volatility
 from backtester.pricing.monte_carlo import monte_carlo
 from backtester.pricing.pricers.exotics.claims import Claim, Path
 from backtester.pricing.pricers.exotics.outlook import Outlook
 from backtester.pricing.pricers.exotics.paying import Payer, Steps, is_continuous
 from backtester.pricing.processes import (
     GbmProcess,
+    LocalVolatilityProcess,
     Paths,
     Process,
 )
@@ -23,6 +25,7 @@ from backtester.pricing.processes import (
 _PATHS = 8192
 _MONITORED_STEPS = 24
 _TIME_STEP = 0.1
+_SMILE_STEP = 0.01
 
 
 class Simulation:
@@ -32,7 +35,7 @@ class Simulation:
     """
 
     def __init__(self, contract: Exotic, claim: Claim, outlook: Outlook, path: Path) -> None:
-        self._outlook, self._path = outlook, path
+        self._claim, self._outlook, self._path = claim, outlook, path
         market, symbol = outlook.asset.market, outlook.asset.symbol
         self._barriers: Any = getattr(contract, "barriers", ((), ()))
         self._lowest = "lowest" in getattr(contract, "extremes_used", ())
@@ -76,6 +79,38 @@ class Simulation:
             if not indices[0]:
                 self.standard_error = float(estimate.standard_error[0])
         return values
+
+    def volatility_slopes(self) -> dict[str, float]:
+        """How the model itself moves the claim's implied volatility, with spot and as years pass.
+
+        Delta, gamma and theta have these moves in them, so attribution must not count them as vega.
+        """
+        outlook = self._outlook
+        if not outlook.asset.is_stochastic:
+            return {}
+        step, elapsed = _SMILE_STEP * outlook.asset.price, _SMILE_STEP * outlook.years
+        down, level, up = (self._implied_after(side * _SMILE_STEP, 0.0) for side in (-1, 0, 1))
+        return {
+            "volatility_by_spot": (up - down) / (2 * step),
+            "volatility_curvature": (up - 2 * level + down) / step**2,
+            "volatility_by_time": (self._implied_after(0.0, elapsed) - level) / elapsed,
+        }
+
+    def _implied_after(self, move: float, elapsed: float) -> float:
+        outlook, process = self._outlook, self._process(move)
+        moved = outlook.asset._replace(price=outlook.asset.price * (1 + move))
+        flat: Any = _Amended(moved.market, volatility=lambda symbol, strike, years: 0 * years)
+
+        def implied(symbol: str, strike: Array, years: Array) -> Any:
+            if isinstance(process, LocalVolatilityProcess):
+                # It gives back its surface, on which a bump holds each strike's volatility.
+                return moved.market.volatility(symbol, strike, years)
+            forward = moved._replace(market=flat).to(years).forward.ravel()
+            return model_volatility(process, forward=forward, strike=strike, time=years)
+
+        market: Any = _Amended(moved.market, volatility=implied)
+        later = outlook._replace(asset=moved._replace(market=market), years=outlook.years - elapsed)
+        return float(self._claim.volatility(later).item())
 
     def _process(self, move: float) -> Process:
         """After a relative move in spot, which changes only a model with a local volatility."""
