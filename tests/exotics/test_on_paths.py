@@ -66,6 +66,7 @@ SLOW = ("dated lookback", "dated floating", "dated barrier", "capped variance", 
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in CONTRACTS]
 )
+@pytest.mark.slow
 def test_delta_hedging_errors_have_no_mean_and_shrink_with_frequency(name, simulated):
     # A lookback on dates integrates over every barrier for each path.
     paths = 96 if name in SLOW[:2] else PATHS

@@ -208,6 +208,7 @@ def test_geometric_asians(cases):
         assert case.ours(x.AsianOption, average="geometric", **terms) == close(theirs)
 
 
+@pytest.mark.slow
 def test_arithmetic_asians(cases):
     for number, case in enumerate(cases[:8]):
         option, terms = asian(case, ql.Average.Arithmetic, [95, 108, 101][: number % 4])

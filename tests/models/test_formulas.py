@@ -176,6 +176,7 @@ def test_local_volatility_grid_gives_cev_greeks():
         np.testing.assert_allclose(ours, theirs, atol=limit)
 
 
+@pytest.mark.slow
 def test_local_volatility_gives_back_a_heston_surface():
     process = dupire_process(
         lambda ratio, years: model_volatility(HESTON, forward=1, strike=ratio, time=years)

@@ -99,6 +99,7 @@ def test_cev_volatility_rises_as_the_price_falls():
     assert found == pytest.approx(european(moved, **TERMS).value, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_local_volatility_delta_of_a_cev_surface_is_cevs():
     surface = {"type": "local_volatility", "surface": table_of("cev")}
     greeks = ask(lambda context: context.unit_greeks("PUT", delta="local_volatility"), surface)
@@ -145,6 +146,7 @@ def test_ewma_volatility():
     assert_volatility({"type": "ewma", "decay": 0.9}, history(RETURNS), expected)
 
 
+@pytest.mark.slow
 def test_garch_volatility_is_the_mean_forecast_to_expiry():
     process = GarchProcess(volatility=0.2, long_run_volatility=0.2, alpha=0.1, beta=0.85)
     (block,) = process.blocks(times=np.arange(601) / 252, forwards=1, sampling=Sampling(paths=1))

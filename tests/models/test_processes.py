@@ -59,6 +59,7 @@ def test_gbm_gives_black():
     assert_calls(GBM, black_76(**terms, volatility=0.2).value)
 
 
+@pytest.mark.slow
 def test_sabr_gives_quantlibs_finite_differences():
     terms = 100, 0.25 * 100**0.4, 0.6, 0.5, -0.4, references.curve(0.0)
     engine = ql.FdSabrVanillaEngine(*terms, 40, 300, 30)
@@ -66,6 +67,7 @@ def test_sabr_gives_quantlibs_finite_differences():
     assert_calls(SABR, [100, *calls], time=0.4)
 
 
+@pytest.mark.slow
 def test_local_volatility_gives_back_its_surface():
     process = dupire_process(
         lambda ratio, years: model_volatility(CEV, forward=1, strike=ratio, time=years)
@@ -123,6 +125,7 @@ def test_a_path_depends_only_on_the_seed_and_its_number(process, method):
 
 
 @pytest.mark.parametrize("method", ["plain", "antithetic", "sobol"])
+@pytest.mark.slow
 def test_standard_error_is_the_scatter_between_seeds(method):
     value, error = np.transpose(
         [
