@@ -30,6 +30,7 @@ MODELS = {
     "SABR, all strikes": "sabr",
     "SABR minimum variance, all strikes": "sabr_minimum_variance",
     "Lee": "lee",
+    "Heston minimum variance": "heston_minimum_variance",
 }
 REGRESSED = {
     f"regressed, after {count} days": {"type": "regressed", "least_periods": count}
