@@ -90,12 +90,27 @@ class PercentOfValue(MarginRule):
             if pricer.linear:
                 total += self.fraction * float(np.abs(values).sum())
                 continue
-            underlying_values = np.abs(units * market.price(pricer.contracts[0].underlying_symbol))
+            underlying_values = np.abs(_sizes(pricer.contracts, units, values, market))
             is_option = [hasattr(contract, "right") for contract in pricer.contracts]
             total += float(
                 np.where((units > 0) & is_option, values, self.fraction * underlying_values).sum()
             )
         return total
+
+
+def _follows_rates(contract: Contract) -> bool:
+    return contract.underlying_symbol == contract.currency
+
+
+def _sizes(contracts: Sequence[Contract], units: Array, values: Array, market: Market) -> Array:
+    """What each position is on, in the position's own currency."""
+    first = contracts[0]
+    if _follows_rates(first):
+        notionals = np.array([getattr(each, "notional", 0.0) for each in contracts])
+        return np.where(notionals != 0, units * notionals, values)
+    underlying = market.contract(first.underlying_symbol) or first
+    rate = market.exchange_rate(str(underlying.currency), str(first.currency))
+    return units * market.price(first.underlying_symbol) * rate
 
 
 @terms
@@ -122,6 +137,11 @@ class Scan(MarginRule):
             raise ValueError("give either price_range or deviations")
 
     def initial(self, group: Group, market: Market) -> float:
+        if _follows_rates(contract := group.holdings[0].contract):
+            raise InputError(
+                f"a scan moves prices, not the rates that {contract.symbol} follows: give it a "
+                "per_contract or percent_of_value rule"
+            )
         size = (
             self.price_range
             if self.price_range is not None
