@@ -152,7 +152,10 @@ def test_a_scenario_through_the_barrier_knocks_out_and_leaves_no_trace():
 @pytest.mark.parametrize("name", CONTRACTS)
 def test_greeks_explain_a_day(name):
     series = [bars([0.25, 0.252], "V"), bars([0.03, 0.0305], "R")]
-    market = {"volatility": {"X": {"series": "V"}}, "rate": {"USD": {"series": "R"}}}
+    market = {
+        "volatility": {"X": {"series": "V"}},
+        "rate": {"USD": {"series": "R", "unit": "decimal"}},
+    }
     table = hold(CONTRACTS[name], bars([100, 99.5]), *series, market=market).attribution
     amounts = table.groupby("source").amount.sum().drop("interest", errors="ignore")
     assert abs(amounts["unexplained"]) < 0.03 * amounts.abs().sum()
