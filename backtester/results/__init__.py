@@ -1,0 +1,1 @@
+"""Result tables and folders, their metrics and the report."""

@@ -20,7 +20,7 @@ class MemoryStore:
         self._pieces.setdefault(name, []).append(table)
 
     def tables(self) -> dict[str, pa.Table]:
-        """Hands them over: an engine lingers until it is collected, and must not keep them alive."""
+        """Hands them over: an engine lingers until collected, and must not keep them alive."""
         written, self._pieces = self._pieces, {}
         return {name: pa.concat_tables(pieces) for name, pieces in written.items()}
 

@@ -18,7 +18,7 @@ class InputKeeper:
         self._book, self._recorder = book, recorder
         self.written: dict[str, None] = {}
         """The symbols whose terms are in the table: those declared, and those in use."""
-        self._pricers: list[Pricer] = []
+        self._pricers: list[Pricer] | None = None
         self._pairs: list[str] = []
         book.bus.subscribe(Adjustment, self._on_adjustment)
 
