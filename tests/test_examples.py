@@ -33,12 +33,12 @@ def tables_of(name):
 
 
 def commands(name):
-    """What leaves the example's results in `out`."""
+    """What leaves the example's results in `result`."""
     file, tables = f"examples/{name}", tables_of(name)
     if "paper" in tables:
-        return [["paper", "step", file], ["paper", "export", file, "--out", "out"]]
+        return [["paper", "step", file], ["paper", "export", file, "--out", "result"]]
     command = "sweep" if "sweep" in tables else "simulate" if "simulation" in tables else "run"
-    return [[command, file, "--out", "out"]]
+    return [[command, file, "--out", "result"]]
 
 
 def run_example(name):
@@ -50,17 +50,17 @@ def run_example(name):
 @pytest.mark.parametrize("name", RUN_FILES)
 def test_run_file(name, scratch):
     run_example(name)
-    result = load("out")
+    result = load("result")
     assert any(result.manifest["tables"].values())
     assert result.summary().notna().any()
-    assert (scratch / "out" / "report.html").stat().st_size < 10_000_000
+    assert (scratch / "result" / "report.html").stat().st_size < 10_000_000
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", RUN_FILES)
 def test_report_in_a_browser(name, scratch):
     run_example(name)
-    with opened(scratch / "out" / "report.html") as page:
+    with opened(scratch / "result" / "report.html") as page:
         assert page.locator(".chart").count()
         check_is_drawn(page)
 
