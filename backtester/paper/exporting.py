@@ -38,7 +38,7 @@ def export(file: RunFile, store: RunStore, out: str | os.PathLike[str]) -> Resul
             engine.finish()
     manifest: dict[str, Any] = run_manifest(strategy, settings) | {
         "kind": "paper",
-        "inputs": [],
+        "inputs": _inputs(file),
         "starting_cash": hedged.starting_cash,
         "paper": {"name": store.name, "cycles": saved.cycles},
     }
@@ -49,3 +49,10 @@ def export(file: RunFile, store: RunStore, out: str | os.PathLike[str]) -> Resul
             writer.store.write(name, table)
         writer.finish(render_folder)
     return load(writer.folder)
+
+
+def _inputs(file: RunFile) -> list[dict[str, Any]]:
+    """Only their names: files grow and feeds answer afresh, so neither has one hash."""
+    names = [str(table.get("path")) for table in file.tables.get("data", ())]
+    names += [str(table.get("type")) for table in file.tables["paper"].get("feeds", ())]
+    return [{"name": name, "sha256": "", "layout": "", "rows": None} for name in names]

@@ -108,7 +108,7 @@ class Overview:
         inputs = [
             PurePath(each["name"]).name for each in self._analysis.manifest.get("inputs") or ()
         ]
-        if made_up := [name for name in inputs if name.startswith("synthetic")]:
+        if made_up := [name for name in inputs if "synthetic" in name.lower()]:
             cautions.append(Caution("Synthetic data", f"Not from any market: {_listed(made_up)}."))
         if self._fill == "close":
             text = (

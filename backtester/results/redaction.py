@@ -1,7 +1,7 @@
 """Keeping passwords and keys out of run.json, since a result folder is made to be handed on."""
 
 import re
-from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 HIDDEN = "***"
@@ -16,15 +16,21 @@ _SECRET_PARAMETER = re.compile(
 )
 
 
+@lru_cache(maxsize=1024)
+def _is_secret(name: str) -> bool:
+    return _SECRET_NAME.search(name) is not None
+
+
 def redacted(value: Any, name: str = "") -> Any:
     """JSON values without the text that is named as a secret, or that an address carries as one."""
-    if isinstance(value, Mapping):
-        return {key: redacted(item, str(key)) for key, item in value.items()}
-    if isinstance(value, list):
-        return [redacted(item, name) for item in value]
-    if not isinstance(value, str) or not value:
-        return value
-    if _SECRET_NAME.search(name):
+    if not isinstance(value, str):
+        if isinstance(value, dict):
+            return {
+                key: item if isinstance(item, float | int) else redacted(item, str(key))
+                for key, item in value.items()
+            }
+        return [redacted(item, name) for item in value] if isinstance(value, list) else value
+    if value and _is_secret(name):
         return HIDDEN
     if "://" in value:
         value = _PASSWORD_IN_ADDRESS.sub(rf"\1{HIDDEN}@", value)
