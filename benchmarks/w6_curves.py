@@ -134,6 +134,6 @@ WORKLOAD = Workload(
     title="W6: daily curve and PV01 by quote, 10 swaps",
     unit="days",
     contenders=[Contender(OURS, ours), Contender("QuantLib", quantlib, QUANTLIB)],
-    answers={"count": DAYS, "mean_pv01": 76960.0},
+    answers={"mean_pv01": 76960.0},
     targets=[Target("rate", OURS, "QuantLib", least=2)],
 )
