@@ -160,7 +160,7 @@ class Overview:
 
 
 def _about_limits(checks: pd.DataFrame) -> Iterator[Caution]:
-    if len(over := checks[checks["size"] > checks["maximum"]]):
+    if len(over := checks[checks["size"] > checks["max_value"]]):
         names = list((over["measure"].map(wording.words) + " on " + over["subject"]).unique())
         marks = wording.counted(over["time"].nunique(), "mark")
         yield Caution("Limits breached", f"{_listed(names)}, at {marks}.")

@@ -100,11 +100,11 @@ class Result:
             raise InputError(f"risk_free_rate is {risk_free_rate}: write a decimal, such as 0.03")
         return summarise(Analysis(self), risk_free_rate)
 
-    def plot(self, chart: str | None = None) -> Any:
+    def plot(self, title: str | None = None) -> Any:
         """One of the report's charts, by its title, as a plotly figure. By default, the first."""
         from backtester.results.report.page import plot
 
-        return plot(self, chart)
+        return plot(self, title)
 
     def export(self, path: str | os.PathLike[str], *, tables: Sequence[str] | None = None) -> None:
         """Write an .xlsx workbook, a folder of CSV files, or one table's .csv file."""

@@ -51,7 +51,7 @@ OPTIONAL_SCHEMAS = {
     "unhedged": _EQUITY,
     "margin": _schema("initial maintenance equity"),
     "contracts": _schema(
-        "symbol:text kind:text valued_as:text underlying:text nets_under:text chain:text "
+        "symbol:text type:text valued_as:text underlying:text nets_under:text chain:text "
         "expiry:time right:text strike exercise:text premium:text base:text legs:text"
     ),
     "option_inputs": _schema(
@@ -59,7 +59,9 @@ OPTIONAL_SCHEMAS = {
     ),
     "currencies": _schema("currency:text net_assets exchange_rate route:text"),
     "ladders": _schema("underlying:text price_return volatility_change days pnl approximation"),
-    "stress": _schema("scenario:text pnl approximation"),
-    "value_at_risk": _schema("name:text confidence horizon:count value_at_risk expected_shortfall"),
-    "limits": _schema("measure:text subject:text value maximum"),
+    "stress": _schema("name:text pnl approximation"),
+    "value_at_risk": _schema(
+        "name:text confidence horizon_days:count value_at_risk expected_shortfall"
+    ),
+    "limits": _schema("measure:text subject:text value max_value"),
 }

@@ -7,14 +7,14 @@ from backtester.errors import InputError
 from backtester.pricing.arguments import Array, finite
 
 
-def value_delta(*, delta: ArrayLike, price: ArrayLike, units: ArrayLike = 1.0) -> Array:
-    """Money per 1.00 of return. `units` is the quantity times the multiplier."""
-    return finite("delta", delta) * finite("price", price) * finite("units", units)
+def value_delta(*, delta: ArrayLike, price: ArrayLike) -> Array:
+    """Money per 1.00 of return."""
+    return finite("delta", delta) * finite("price", price)
 
 
-def value_gamma(*, gamma: ArrayLike, price: ArrayLike, units: ArrayLike = 1.0) -> Array:
+def value_gamma(*, gamma: ArrayLike, price: ArrayLike) -> Array:
     """Money per 1.00 of return, squared. A return r adds half of this times r squared."""
-    return finite("gamma", gamma) * finite("price", price) ** 2 * finite("units", units)
+    return finite("gamma", gamma) * finite("price", price) ** 2
 
 
 def beta_mapped(*, exposures: ArrayLike, betas: ArrayLike, order: int = 1) -> float:

@@ -2,6 +2,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from backtester import risk
+from backtester.risk.components import Components
+from backtester.risk.greeks import beta_mapped, value_delta, value_gamma
 from tests.books.checking import worked
 
 
@@ -50,15 +52,15 @@ def test_map_to_three_vertices(case):
 def test_value_deltas(case):
     g = case.given
     units = np.multiply(g.positions, g.point_value)
-    deltas = risk.value_delta(delta=g.deltas, price=g.prices, units=units)
+    deltas = value_delta(delta=units * g.deltas, price=g.prices)
     case.check(value_deltas=deltas, net=deltas.sum())
 
 
 @worked("alexander-T.III.5.4-5")
 def test_delta_gamma_pnl(case):
     g = case.given
-    delta = risk.value_delta(delta=g.delta, price=g.prices, units=g.point_values)
-    gamma = risk.value_gamma(gamma=g.gammas, price=g.prices, units=g.point_values)
+    delta = value_delta(delta=np.multiply(g.delta, g.point_values), price=g.prices)
+    gamma = value_gamma(gamma=np.multiply(g.gammas, g.point_values), price=g.prices)
     up, down = (
         risk.taylor_pnl(moves=move * np.eye(5), first=delta, second=gamma)
         for move in (g.move, -g.move)
@@ -70,10 +72,10 @@ def test_delta_gamma_pnl(case):
 def test_beta_map(case):
     g = case.given
     units = np.multiply(g.positions, g.point_value)
-    deltas = risk.value_delta(delta=g.deltas, price=g.prices, units=units)
-    gammas = risk.value_gamma(gamma=g.gammas, price=g.prices, units=units)
-    delta = risk.beta_mapped(exposures=deltas, betas=g.betas)
-    gamma = risk.beta_mapped(exposures=gammas, betas=g.betas, order=2)
+    deltas = value_delta(delta=units * g.deltas, price=g.prices)
+    gammas = value_gamma(gamma=units * g.gammas, price=g.prices)
+    delta = beta_mapped(exposures=deltas, betas=g.betas)
+    gamma = beta_mapped(exposures=gammas, betas=g.betas, order=2)
     case.check(
         value_deltas=deltas,
         value_gammas=gammas,
@@ -86,13 +88,10 @@ def test_beta_map(case):
 @worked("alexander-III.5.9")
 def test_cross_gamma(case):
     g = case.given
-    prices = g.value_deltas / risk.value_delta(
-        delta=g.position_deltas, price=1, units=g.point_values
-    )
-    gamma = risk.value_gamma(
-        gamma=g.position_gamma,
+    prices = g.value_deltas / np.multiply(g.position_deltas, g.point_values)
+    gamma = value_gamma(
+        gamma=g.position_gamma * np.sqrt(np.outer(g.point_values, g.point_values)),
         price=np.sqrt(np.outer(prices, prices)),
-        units=np.sqrt(np.outer(g.point_values, g.point_values)),
     )
     case.check(
         prices=prices,
@@ -106,12 +105,12 @@ def test_volatility_betas(case):
     g = case.given
     vegas = np.multiply(g.positions, g.vega_per_point) * g.point_value
     by_estimator = np.transpose(g.betas_by_option)
-    case.check(net_value_vega=[risk.beta_mapped(exposures=vegas, betas=b) for b in by_estimator])
+    case.check(net_value_vega=[beta_mapped(exposures=vegas, betas=b) for b in by_estimator])
 
 
 @worked("alexander-T.III.5.12")
 def test_component_vegas(case):
-    components = risk.Components(np.array(case.given.eigenvectors), np.ones(3), np.ones(3) / 3)
+    components = Components(np.array(case.given.eigenvectors), np.ones(3), np.ones(3) / 3)
     case.check(component_vegas=components.exposures(case.given.value_vegas))
 
 

@@ -55,7 +55,7 @@ def test_its_figures_are_those_worked_by_hand():
 def test_its_book_is_revalued():
     book = risk_at(FOLDER)
     fall = calls(101, 23) - calls(90.9, 23) - 118 * 10.1
-    assert book.stress(price={"XYZ": -0.1}).pnl == pytest.approx(fall)
+    assert book.stress(price_return={"XYZ": -0.1}).pnl == pytest.approx(fall)
     assert book.value_greeks().loc["ABC", "delta"] == pytest.approx(ABC_VALUE)
 
 

@@ -138,9 +138,9 @@ def with_risk_tables():
             pnl=[-1.0, 2, -3, 4],
             approximation=[0, 0, -2.5, 3.5],
         ),
-        stress=times.assign(scenario=MARKUP, pnl=[-8.0, -6.0], approximation=-5.0),
-        value_at_risk=times.assign(name="daily", confidence=0.99, horizon=1, **tails),
-        limits=times.assign(measure="delta", subject="X", value=[-30.0, 10.0], maximum=20.0),
+        stress=times.assign(name=MARKUP, pnl=[-8.0, -6.0], approximation=-5.0),
+        value_at_risk=times.assign(name="daily", confidence=0.99, horizon_days=1, **tails),
+        limits=times.assign(measure="delta", subject="X", value=[-30.0, 10.0], max_value=20.0),
     )
 
 
@@ -256,7 +256,7 @@ def test_the_demo_fits_a_screen_zooms_together_and_prints(tmp_path):
 
 
 def test_margin_is_drawn_in_steps_and_counts_the_marks_under_maintenance():
-    margin = {"default": {"type": "percent_of_value", "fraction": 0.5}, "liquidate": False}
+    margin = {"default": {"type": "fraction_of_value", "fraction": 0.5}, "liquidate": False}
     result = traded([100, 100, 80, 70, 100], [190], margin=margin)
     assert {trace.line.shape for trace in result.plot("Margin and equity").data} == {"hv"}
     assert "under maintenance at 2 marks" in render_report(result)
@@ -287,7 +287,7 @@ def test_a_list_of_thousands_can_be_told_apart():
 
 @pytest.mark.parametrize(("maximum", "is_said"), [(1005, True), (1021, False)])
 def test_the_first_screen_tells_of_breached_limits(maximum, is_said):
-    risk = {"limit": [{"measure": "delta", "maximum": maximum}]}
+    risk = {"limit": [{"measure": "delta", "max_value": maximum}]}
     first_screen = traded([100, 101, 102], [-10], risk=risk)._repr_html_()
     assert ("Delta on XYZ, at 2 marks." in first_screen) == is_said
     assert ("Limits breached" in first_screen) == is_said

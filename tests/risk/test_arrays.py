@@ -89,7 +89,7 @@ def test_maps_keep_what_they_promise(keep):
         (lambda: risk.normal_tail(1, 99), "write a decimal"),
         (lambda: risk.breach_test([0.3], 0.99), "True and False"),
         (lambda: risk.principal_components(np.zeros((9, 3))), "never change"),
-        (lambda: risk.vertex_weights(1, [2, 1]), "must rise"),
+        (lambda: risk.map_cash_flows(present_values=1, years=1, vertices=[2, 1]), "must rise"),
         (lambda: risk.map_cash_flows(present_values=1, years=1, vertices=[1], keep=["pv"]), "pv01"),
     ],
 )

@@ -20,7 +20,7 @@ from tests.options import chains
 from tests.risk.books import ask, black_scholes, hedged_call, hedged_call_pnl, walk
 
 PRICES, VOLATILITIES = walk(61), walk(61, seed=2, start=0.2, size=0.04)
-SHORT = {"confidence": 0.9, "window": 40}
+SHORT = {"confidence": 0.9, "window_days": 40}
 
 
 def with_moving_volatility(question, **settings):
@@ -28,15 +28,15 @@ def with_moving_volatility(question, **settings):
     return hedged_call(question, PRICES, {"series": "VOL"}, series, **settings)
 
 
-@pytest.mark.parametrize("horizon", [1, 5])
-def test_historical_value_at_risk_revalues_prices_and_volatilities_together(horizon):
+@pytest.mark.parametrize("horizon_days", [1, 5])
+def test_historical_value_at_risk_revalues_prices_and_volatilities_together(horizon_days):
     def question(risk):
-        return risk.value_at_risk(**SHORT, horizon=horizon)
+        return risk.value_at_risk(**SHORT, horizon_days=horizon_days)
 
     found, result = with_moving_volatility(question)
-    moves = (PRICES[horizon:] / PRICES[:-horizon] - 1)[-40:]
-    shifts = (VOLATILITIES[horizon:] - VOLATILITIES[:-horizon])[-40:]
-    worst = np.sort(hedged_call_pnl(PRICES[-1], VOLATILITIES[-1], moves, shifts, horizon))[:4]
+    moves = (PRICES[horizon_days:] / PRICES[:-horizon_days] - 1)[-40:]
+    shifts = (VOLATILITIES[horizon_days:] - VOLATILITIES[:-horizon_days])[-40:]
+    worst = np.sort(hedged_call_pnl(PRICES[-1], VOLATILITIES[-1], moves, shifts, horizon_days))[:4]
     assert found == pytest.approx((-worst[-1], -worst.mean()))
     assert question(risk_at(result)) == pytest.approx(found, rel=1e-12)
 
@@ -44,7 +44,7 @@ def test_historical_value_at_risk_revalues_prices_and_volatilities_together(hori
 def test_parametric_value_at_risk_is_the_covariance_formula():
     other = walk(61, seed=5)
     found, _ = ask(
-        lambda risk: risk.value_at_risk(method="parametric", window=60, horizon=10),
+        lambda risk: risk.value_at_risk(method="parametric", window_days=60, horizon_days=10),
         bars("XYZ", list(PRICES)),
         bars("ABC", list(other)),
         instruments=[Equity("XYZ"), Equity("ABC")],
@@ -57,7 +57,7 @@ def test_parametric_value_at_risk_is_the_covariance_formula():
 
 
 def test_historical_stress_appears_only_once_it_has_happened():
-    stress = {"name": "then", "start": day(10).date(), "end": day(20).date()}
+    stress = {"start": day(10).date(), "end": day(20).date()}
     _, result = with_moving_volatility(lambda risk: None, risk={"stress": [stress]})
     table = result.table("stress")
     move, shift = PRICES[20] / PRICES[10] - 1, VOLATILITIES[20] - VOLATILITIES[10]
@@ -71,7 +71,7 @@ def test_historical_stress_appears_only_once_it_has_happened():
 
 def test_later_data_changes_no_earlier_answer_and_breaches_are_counted():
     def recorded(prices):
-        risk = {"value_at_risk": [{"confidence": 0.9, "window": 10}]}
+        risk = {"value_at_risk": [{"confidence": 0.9, "window_days": 10}]}
         return play({}, bars("XYZ", list(prices)), positions={"XYZ": 100}, risk=risk)
 
     whole, part = recorded(PRICES), recorded(PRICES[:30])
@@ -103,7 +103,7 @@ def test_a_roll_is_no_move_of_a_future():
         lambda risk: (
             risk.value_at_risk(**SHORT),
             risk.futures_map("OIL", [10, 50]),
-            risk.factors("strip", "OIL", window=40),
+            risk.factors("strip", "OIL", window_days=40),
         ),
         strip(level, np.zeros(61)),
         instruments=[Futures("OIL", multiplier=10)],
@@ -148,8 +148,11 @@ def test_a_limit_raises_an_event_that_the_strategy_can_answer():
 
     strategy = Cutter()
     risk = {
-        "stress": [{"name": "up", "price": 0.1}],
-        "limit": [{"measure": "delta", "maximum": 10_500}, {"measure": "stress", "maximum": 2000}],
+        "stress": [{"name": "up", "price_return": 0.1}],
+        "limit": [
+            {"measure": "delta", "max_value": 10_500},
+            {"measure": "stress", "max_value": 2000},
+        ],
     }
     result = play(
         strategy,
@@ -166,11 +169,12 @@ def test_a_limit_raises_an_event_that_the_strategy_can_answer():
 @pytest.mark.parametrize(
     ("risk", "message"),
     [
-        ({"limit": [{"measure": "delta", "subject": "XZY", "maximum": 1}]}, "unknown symbol"),
-        ({"limit": [{"measure": "value_at_risk", "maximum": 1}]}, "no such value_at_risk"),
-        ({"stress": [{"price": 0.1}, {"price": 0.2}]}, "a name of its own"),
-        ({"value_at_risk": [{"window": 50}]}, "too short"),
-        ({"value_at_risk": [{"window": 2000}]}, "history_bars above 2000"),
+        ({"limit": [{"measure": "delta", "subject": "XZY", "max_value": 1}]}, "unknown symbol"),
+        ({"limit": [{"measure": "value_at_risk", "max_value": 1}]}, "no such value_at_risk"),
+        ({"stress": [{"price_return": 0.1}, {"price_return": 0.2}]}, "a name of its own"),
+        ({"stress": [{"price": 0.1}]}, "unknown key 'price'"),
+        ({"value_at_risk": [{"window_days": 50}]}, "too short"),
+        ({"value_at_risk": [{"window_days": 2000}]}, "history_bars above 2000"),
     ],
 )
 def test_bad_settings_are_refused_before_the_run(risk, message):
@@ -192,7 +196,9 @@ def test_a_chain_s_surface_is_remembered_from_mark_to_mark():
     }
 
     def question(risk):
-        return risk.value_at_risk(window=6, confidence=0.8), risk.factors("skew", "XYZ", window=6)
+        return risk.value_at_risk(window_days=6, confidence=0.8), risk.factors(
+            "skew", "XYZ", window_days=6
+        )
 
     (found, factors), _ = ask(question, bars("XYZ", [100.0] * 7), quotes, **settings, risk={})
     worst = levels[-1] + np.sort(np.diff(levels))[1]
@@ -208,7 +214,7 @@ def test_an_estimated_volatility_moves_as_it_did_when_it_was_marked():
         lambda risk: risk.stress(start=day(40).date(), end=day(50).date()),
         PRICES,
         {"type": "historical", "window": 10},
-        warm_up=20,
+        warm_up_instants=20,
     )
     marked = result.table("option_inputs").set_index("time").volatility
     move, shift = PRICES[50] / PRICES[40] - 1, marked[day(50)] - marked[day(40)]

@@ -47,8 +47,8 @@ def test_betas_map_prices_and_volatilities_onto_an_index():
     (greeks, mapped, net_vega, buckets), _ = ask(
         lambda risk: (
             risk.value_greeks(),
-            risk.beta_greeks("IDX", window=40),
-            risk.beta_vega("IDX", window=40),
+            risk.beta_greeks("IDX", window_days=40),
+            risk.beta_vega("IDX", window_days=40),
             risk.vega_buckets([60, 100]),
         ),
         *(
@@ -89,9 +89,9 @@ def test_a_swap_maps_to_its_pv01_and_to_the_factors_of_its_curve():
         return (
             context.pv01("USD"),
             risk.cash_flow_map("USD"),
-            risk.factors("curve", "USD", window=30),
-            risk.value_at_risk(method="parametric", window=30, confidence=0.8413447),
-            risk.value_at_risk(window=30, confidence=0.9),
+            risk.factors("curve", "USD", window_days=30),
+            risk.value_at_risk(method="parametric", window_days=30, confidence=0.8413447),
+            risk.value_at_risk(window_days=30, confidence=0.9),
         )
 
     pv01, flows, factors, one_deviation, historical = markets.ask(

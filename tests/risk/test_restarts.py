@@ -15,8 +15,8 @@ def test_a_restarted_run_records_the_same_risk():
         "market": {"rate": {"USD": 0}},
         "risk": {
             "ladder": [{}],
-            "value_at_risk": [{"window": 2, "confidence": 0.5}],
-            "limit": [{"measure": "expected_shortfall", "maximum": 1}],
+            "value_at_risk": [{"window_days": 2, "confidence": 0.5}],
+            "limit": [{"measure": "expected_shortfall", "max_value": 1}],
         },
     }
     whole, pieces = run(Strategy(), **settings), restarted_at_each_instant(Strategy(), **settings)

@@ -27,7 +27,7 @@ BOND = Bond("BOND", coupon=0.05, start=date(2020, 1, 15), maturity=date(2030, 1,
 
 
 def test_ladder_is_black_scholes_in_a_strategy_and_from_the_folder(tmp_path):
-    rungs = {"price": [-0.3, 0, 0.1], "volatility": [-0.05, 0.1], "days": [0, 30]}
+    rungs = {"price_return": [-0.3, 0, 0.1], "volatility_change": [-0.05, 0.1], "days": [0, 30]}
     live, _ = hedged_call(lambda risk: risk.ladder(**rungs), [97.0, 103.0], out=tmp_path / "out")
     expected = hedged_call_pnl(103, 0.2, live.price_return, live.volatility_change, live.days)
     assert len(live) == 12
@@ -38,7 +38,7 @@ def test_ladder_is_black_scholes_in_a_strategy_and_from_the_folder(tmp_path):
 def test_any_mark_can_be_reopened():
     _, result = hedged_call(lambda risk: None, [97.0, 103.0])
     before, after = (black_scholes(1, spot, 100, 91, 0.2, 0.03) for spot in (97, 97 * 0.9))
-    found = risk_at(result, "2024-01-08").stress(price=-0.1)
+    found = risk_at(result, "2024-01-08").stress(price_return=-0.1)
     assert found.pnl == pytest.approx(-4850 - 1000 * (after - before))
     for time, message in (("2024-01-07", "outside the run"), ("soon", "is not like")):
         with pytest.raises(InputError, match=message):
@@ -47,7 +47,12 @@ def test_any_mark_can_be_reopened():
 
 @pytest.mark.parametrize(
     ("key", "size", "order"),
-    [("price", 0.01, 3), ("volatility", 0.01, 2), ("rate", 0.01, 2), ("days", 1, 2)],
+    [
+        ("price_return", 0.01, 3),
+        ("volatility_change", 0.01, 2),
+        ("rate_change", 0.01, 2),
+        ("days", 1, 2),
+    ],
 )
 def test_the_approximation_errs_only_beyond_its_greeks(key, size, order):
     (large, small), _ = hedged_call(
@@ -58,7 +63,7 @@ def test_the_approximation_errs_only_beyond_its_greeks(key, size, order):
 
 
 def test_an_option_that_expires_in_a_scenario_pays():
-    found, _ = hedged_call(lambda risk: risk.stress(price=0.2, days=400))
+    found, _ = hedged_call(lambda risk: risk.stress(price_return=0.2, days=400))
     assert found.pnl == pytest.approx(
         10_000 - 1000 * (20 - black_scholes(1, 100, 100, 90, 0.2, 0.03))
     )
@@ -83,19 +88,21 @@ def test_stress_is_what_the_engine_books_when_it_comes_true():
         market={"rate": RATES, "volatility": {name: {"series": "VOL"} for name in ("XYZ", "FUT")}},
     )
     moves = {"XYZ": -0.15, "EURUSD": 0.05, "GBPEUR": -0.1}
-    found = risk_at(result, day(0)).stress(price=moves, volatility=0.1)
+    found = risk_at(result, day(0)).stress(price_return=moves, volatility_change=0.1)
     assert found.pnl == pytest.approx(result.equity.pnl.iloc[-1], abs=1e-6)
 
 
 def test_a_quoted_option_moves_from_its_own_volatility():
     quote = float(black_scholes(1, 100, 100, 90, 0.35, 0.03))
     _, result = hedged_call(lambda risk: None, [100.0], 0.2, bars("CALL", [quote]))
-    assert risk_at(result).stress(price=-0.1).pnl == pytest.approx(hedged_call_pnl(100, 0.35, -0.1))
+    assert risk_at(result).stress(price_return=-0.1).pnl == pytest.approx(
+        hedged_call_pnl(100, 0.35, -0.1)
+    )
 
 
 def test_a_pair_moves_its_crosses():
     def shocked(risk):
-        return risk.stress(price={"GBPUSD": -0.2}).pnl
+        return risk.stress(price_return={"GBPUSD": -0.2}).pnl
 
     market = {"rate": dict.fromkeys(RATES, 0), "volatility": {"EURGBP": 0.1}}
     pairs = [FxSpot(name) for name in ("EURUSD", "GBPUSD", "EURGBP")]
@@ -113,7 +120,7 @@ def test_a_pair_moves_its_crosses():
 def test_a_bond_is_shocked_by_maturity_and_keeps_a_coupon_that_falls_due():
     twist = {"USD": {1: 0.0, 5: 0.01}}
     (twisted, aged), result = ask(
-        lambda risk: (risk.stress(rate=twist), risk.stress(days=30)),
+        lambda risk: (risk.stress(rate_change=twist), risk.stress(days=30)),
         bars("XYZ", [1.0]),
         instruments=[Equity("XYZ"), BOND],
         positions={"BOND": 1000},
@@ -142,7 +149,11 @@ def test_a_bond_is_shocked_by_maturity_and_keeps_a_coupon_that_falls_due():
 )  # fmt: skip
 def test_other_contracts_are_revalued_as_the_engine_would_mark_them(contract):
     def book(spot, volatility, euro_rate):
-        moves = {"price": {"EURUSD": 0.002}, "volatility": 0.001, "rate": {"EUR": 0.001}}
+        moves = {
+            "price_return": {"EURUSD": 0.002},
+            "volatility_change": 0.001,
+            "rate_change": {"EUR": 0.001},
+        }
         found, result = ask(
             lambda risk: risk.stress(**moves),
             bars("EURUSD", [spot]),
@@ -160,14 +171,13 @@ def test_other_contracts_are_revalued_as_the_engine_would_mark_them(contract):
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
-        ({"price": {"XZY": -0.1}}, "unknown symbol 'XZY'"),
-        ({"price": {"CALL": -0.1}}, "move its underlying"),
-        ({"volatility": {"CALL": 0.1}}, "move its underlying"),
-        ({"price": {"XYZ-A": 0.1}}, "unknown symbol"),
-        ({"price": -10}, "-0.1 is a fall of 10%"),
-        ({"volatility": 5}, "write decimals"),
-        ({"rate": {"UDS": 0.01}}, "unknown rate"),
-        ({"spot": 0.1}, "unknown key"),
+        ({"price_return": {"XZY": -0.1}}, "unknown symbol 'XZY'"),
+        ({"price_return": {"CALL": -0.1}}, "move its underlying"),
+        ({"volatility_change": {"CALL": 0.1}}, "move its underlying"),
+        ({"price_return": {"XYZ-A": 0.1}}, "unknown symbol"),
+        ({"price_return": -10}, "-0.1 is a fall of 10%"),
+        ({"volatility_change": 5}, "write decimals"),
+        ({"rate_change": {"UDS": 0.01}}, "unknown rate"),
         ({"start": "2024-01-01"}, "a later end"),
     ],
 )
@@ -185,7 +195,7 @@ def test_risk_kept_from_an_earlier_instant_is_refused():
 def test_the_series_behind_a_volatility_is_not_a_price_to_move():
     series = {"series": "VOL"}, bars("VOL", [0.2])
     with pytest.raises(InputError, match="VOL is no underlying"):
-        hedged_call(lambda risk: risk.stress(price={"VOL": 0.5}), [100.0], *series)
+        hedged_call(lambda risk: risk.stress(price_return={"VOL": 0.5}), [100.0], *series)
 
 
 def test_a_share_drops_by_a_dividend_that_goes_ex_in_a_scenario():

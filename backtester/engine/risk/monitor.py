@@ -13,7 +13,7 @@ from backtester.portfolio.scenarios.moves import terms_in
 from backtester.portfolio.scenarios.settings import GREEKS, Limit, Risk
 from backtester.portfolio.scenarios.shocks import Names
 from backtester.portfolio.scenarios.standing import standing_of
-from backtester.risk import Tail
+from backtester.risk.tails import Tail
 
 if TYPE_CHECKING:
     from backtester.engine.engine import Engine
@@ -39,6 +39,10 @@ def _names(engine: "Engine") -> Names:
     return Names({*engine.symbols, *direct}, curves, indirect - direct - curves)
 
 
+def _keywords(question: object) -> dict[str, Any]:
+    return {key: value for key, value in vars(question).items() if key != "name"}
+
+
 class _Answers:
     """Of one book at one instant. None stands for an answer whose history is not there."""
 
@@ -52,7 +56,7 @@ class _Answers:
         return {
             each.name: self._asked(each.name, self.risk.stress, each)
             if each.end
-            else self.risk.stress(**vars(each))
+            else self.risk.stress(**_keywords(each))
             for each in self._settings.stress
             if each.end is None or to_instant(each.end) // MICROSECONDS_PER_DAY <= today
         }
@@ -84,7 +88,7 @@ class _Answers:
 
     def _asked(self, name: str, ask: Callable[..., Answer], question: Any) -> Answer | None:
         try:
-            return ask(**vars(question))
+            return ask(**_keywords(question))
         except MissingDataError as error:
             # One notice is enough, though the cause names each mark's own time.
             if not any(key[:2] == ("risk_not_measured", name) for key in self._market.noticed):
@@ -106,10 +110,10 @@ class RiskMonitor:
         """The strategy hears of each breach, and may answer before the book is marked."""
         engine = self._engine
         for limit, subject, value in self._answers().checks() if self._settings.limit else ():
-            engine.recorder.add("limits", (limit.measure, subject, value, limit.maximum))
-            if value and (abs(value) if limit.measure in GREEKS else value) > limit.maximum:
+            engine.recorder.add("limits", (limit.measure, subject, value, limit.max_value))
+            if value and (abs(value) if limit.measure in GREEKS else value) > limit.max_value:
                 engine.bus.publish(
-                    LimitBreach(engine.clock.time, limit.measure, subject, value, limit.maximum)
+                    LimitBreach(engine.clock.time, limit.measure, subject, value, limit.max_value)
                 )
         settle()
 
@@ -124,7 +128,7 @@ class RiskMonitor:
             add("stress", (name, *(outcome or (None, None))))
         for each in settings.value_at_risk:
             tail = answers.tails[each.label] or (None, None)
-            add("value_at_risk", (each.label, each.confidence, each.horizon, *tail))
+            add("value_at_risk", (each.label, each.confidence, each.horizon_days, *tail))
         self._last = None
 
     def _answers(self) -> _Answers:

@@ -40,7 +40,7 @@ class RecordedHistory(History):
     """Volatilities and rates move as those of the options held from one day to the next."""
 
     advice = (
-        "A result knows only what its book held, at its marks: shorten the window, or ask in the "
+        "A result knows only what its book held, at its marks: lower window_days, or ask in the "
         "run's [risk] table."
     )
 

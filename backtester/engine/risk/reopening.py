@@ -45,7 +45,7 @@ def risk_at(
     if others := [terms(symbol) for symbol in held["symbol"][held["valued_as"] == "model"]]:
         raise InputError(
             f"the book at {format_instant(now)} holds {others[0].symbol}, of type "
-            f"{others[0].kind}, which only a running engine can revalue. Ask for its stresses "
+            f"{others[0].type}, which only a running engine can revalue. Ask for its stresses "
             "and ladders in the run's [risk] table."
         )
     linear = held.loc[held["valued_as"] == "linear", ["currency", "symbol", "units", "price"]]

@@ -123,12 +123,12 @@ class History:
             raise self._too_short(min(known, key=lambda name: known[name].sum()), count, len(rows))
         return rows[-count:]
 
-    def window(self, count: int, horizon: int = 1) -> Moves:
-        """The last `count` moves over `horizon` days, which overlap, with the time each took."""
+    def window(self, count: int, horizon_days: int = 1) -> Moves:
+        """The last `count` moves over `horizon_days`, which overlap, with the time each took."""
         if not len(days := self._book_days()):
-            return Moves(np.full(count, float(horizon)))
-        needed = count + horizon - 1
-        return self._moves(self.recent(days, needed), needed, horizon)
+            return Moves(np.full(count, float(horizon_days)))
+        needed = count + horizon_days - 1
+        return self._moves(self.recent(days, needed), needed, horizon_days)
 
     def between(self, start: date, end: date) -> Moves:
         """The one move from the end of a day to the end of another, with no time passing."""
@@ -151,7 +151,7 @@ class History:
     def _book_days(self) -> Array:
         return self.days(self.book.prices, self.book.volatilities, self.book.curves)
 
-    def _moves(self, days: Array, count: int, horizon: int) -> Moves:
+    def _moves(self, days: Array, count: int, horizon_days: int) -> Moves:
         book = self.book
         prices = {symbol: self.price_changes(symbol, days) for symbol in book.prices}
         volatilities = {name: self.volatility_changes(name, days) for name in book.volatilities}
@@ -162,7 +162,7 @@ class History:
         rows = self.complete(named, count)
 
         def runs(changes: Array) -> Array:
-            return sliding_window_view(changes[rows], horizon, axis=0)
+            return sliding_window_view(changes[rows], horizon_days, axis=0)
 
         moves = Moves(runs(np.diff(days)).sum(axis=-1))
         for symbol, (changes, points) in prices.items():

@@ -22,7 +22,9 @@ from backtester.portfolio.scenarios.shocks import Names
 from backtester.portfolio.scenarios.standing import Standing
 from backtester.pricing import estimators
 from backtester.pricing.arguments import Array
-from backtester.risk import beta_mapped, map_cash_flows, principal_components, vertex_weights
+from backtester.risk import map_cash_flows, principal_components
+from backtester.risk.greeks import beta_mapped
+from backtester.risk.maps import vertex_weights
 
 _VEGA_DAYS = (30, 91, 182, 365, 730)
 _STRIP_DAYS = (30, 60, 90, 120, 150, 180)
@@ -30,7 +32,7 @@ _KINDS = ("curve", "strip", "volatility", "skew")
 
 
 class MappedRisk:
-    """Amounts are in the run's currency. A `window` is a number of past daily changes."""
+    """Amounts are in the run's currency. `window_days` is a number of past daily changes."""
 
     def __init__(self, book: Standing, history: History, names: Names) -> None:
         self._standing, self._history, self._names = book, history, names
@@ -58,7 +60,7 @@ class MappedRisk:
         return pd.DataFrame([rows[name] for name in names], names, list(GREEKS), dtype=float)
 
     def beta_greeks(
-        self, index: str, *, window: int = 250, betas: Mapping[str, float] | None = None
+        self, index: str, *, window_days: int = 250, betas: Mapping[str, float] | None = None
     ) -> "pd.Series[float]":
         """Delta and gamma on an index, in the units of `value_greeks`, without currency pairs.
 
@@ -79,9 +81,9 @@ class MappedRisk:
             slopes[symbol] = given.get(symbol, given.get(book.terms(symbol).nets_under, np.nan))
             if np.isnan(slopes[symbol]):
                 self._names.check_symbol(index)
-                days = history.recent(history.days([symbol, index], (), ()), window)
+                days = history.recent(history.days([symbol, index], (), ()), window_days)
                 returns = {name: history.returns(name, days) for name in (symbol, index)}
-                slopes[symbol] = self._slope(returns, window)
+                slopes[symbol] = self._slope(returns, window_days)
         each_beta = [slopes[each.symbol] for each in held]
         delta = beta_mapped(exposures=[each.delta.sum() for each in held], betas=each_beta)
         gamma = beta_mapped(exposures=[each.gamma.sum() for each in held], betas=each_beta, order=2)
@@ -97,14 +99,14 @@ class MappedRisk:
         names = pd.Index(sorted(rows), name="underlying")
         return pd.DataFrame([rows[name] for name in names], names, pd.Index(days, name="days"))
 
-    def beta_vega(self, underlying: str, *, days: float = 91, window: int = 250) -> float:
+    def beta_vega(self, underlying: str, *, days: float = 91, window_days: int = 250) -> float:
         """The whole book's vega per point of one underlying's volatility, `days` ahead."""
         book, history, total = self._book, self._history, 0.0
         reference = self._volatility_symbol(underlying)
         for each in book.exposures:
             if each.symbol not in book.volatilities:
                 continue
-            past = history.recent(history.days((), [each.symbol, reference], ()), window)
+            past = history.recent(history.days((), [each.symbol, reference], ()), window_days)
             own, other = (
                 Shifts(VOLATILITY_YEARS, history.volatility_changes(name, past))
                 for name in (each.symbol, reference)
@@ -114,7 +116,7 @@ class MappedRisk:
                 f"the vega on {each.symbol}": own.at(each.years) @ each.vega,
                 f"the volatility of {underlying}": other.at(np.array([days / 365]))[:, 0],
             }
-            total += self._slope(changes, window)
+            total += self._slope(changes, window_days)
         return total / 100
 
     def cash_flow_map(
@@ -123,7 +125,7 @@ class MappedRisk:
         years: Sequence[float] = tuple(RATE_YEARS.tolist()),
         *,
         keep: Collection[str] = ("value", "duration"),
-        window: int = 250,
+        window_days: int = 250,
     ) -> "pd.Series[float]":
         """Present values at `years` ahead that stand for the book's risk to a currency's rates.
 
@@ -133,7 +135,9 @@ class MappedRisk:
         times, rho = self._rate_risk(currency)
         covariance = None
         if "volatility" in keep:
-            changes = Shifts(RATE_YEARS, self._past("curve", currency, window)).at(np.array(years))
+            changes = Shifts(RATE_YEARS, self._past("curve", currency, window_days)).at(
+                np.array(years)
+            )
             covariance = estimators.historical_covariance(changes)
         ahead = times > 0
         mapped = map_cash_flows(
@@ -164,7 +168,7 @@ class MappedRisk:
         name: str,
         *,
         count: int = 3,
-        window: int = 250,
+        window_days: int = 250,
         changes: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
         """A row for each principal component, with its loading at each vertex.
@@ -182,7 +186,9 @@ class MappedRisk:
         sensitivities = self._sensitivities(kind, name, vertices)
         if changes is None:
             self._history.check_whole(kind)
-        past: ArrayLike = self._past(kind, name, window) if changes is None else changes.to_numpy()
+        past: ArrayLike = (
+            self._past(kind, name, window_days) if changes is None else changes.to_numpy()
+        )
         found = principal_components(past, count)
         summary = {
             "share": found.shares,
@@ -204,26 +210,26 @@ class MappedRisk:
             total += each.vega @ vertex_weights(places, vertices)
         return total
 
-    def _past(self, kind: str, name: str, window: int) -> Array:
+    def _past(self, kind: str, name: str, window_days: int) -> Array:
         history = self._history
         if kind == "curve":
             changes = history.rate_changes(
-                name, history.recent(history.days((), (), [name]), window)
+                name, history.recent(history.days((), (), [name]), window_days)
             )
         elif kind == "strip":
-            days = history.recent(history.days([name], (), ()), window)
+            days = history.recent(history.days([name], (), ()), window_days)
             changes, points = history.strip_changes(name, np.array(_STRIP_DAYS), days)
             if points:
                 raise InputError(f"{name} has been at zero or below, and so has no returns")
         else:
             symbol = self._volatility_symbol(name)
-            days = history.recent(history.days((), [symbol], ()), window)
+            days = history.recent(history.days((), [symbol], ()), window_days)
             changes = (history.skew_changes if kind == "skew" else history.volatility_changes)(
                 symbol, days
             )
             if kind == "skew":
                 changes = changes - changes[:, SKEW_MONEYNESS == 1]
-        return changes[history.complete({f"the {kind} of {name}": changes}, window)]
+        return changes[history.complete({f"the {kind} of {name}": changes}, window_days)]
 
     def _rate_risk(self, curve: str) -> tuple[Array, Array]:
         self._names.check_curve(curve)
@@ -247,8 +253,10 @@ class MappedRisk:
         """Options on a futures chain are each on one of its contracts."""
         return next((each.symbol for each in self._options_on(underlying)), underlying)
 
-    def _slope(self, changes: dict[str, Array], window: int) -> float:
-        table = np.column_stack(list(changes.values()))[self._history.complete(changes, window)]
+    def _slope(self, changes: dict[str, Array], window_days: int) -> float:
+        table = np.column_stack(list(changes.values()))[
+            self._history.complete(changes, window_days)
+        ]
         slope = float(estimators.betas(estimators.historical_covariance(table))[0])
         if np.isnan(slope):
             raise InputError(f"{list(changes)[1]} has not moved, so nothing has a beta to it")

@@ -15,7 +15,7 @@ from backtester.pricing.arguments import Array
 from backtester.pricing.pricers import pricer_for
 from backtester.pricing.pricers.options import OptionPricer
 from backtester.pricing.pricers.physical import PhysicalPricer
-from backtester.risk import vertex_weights
+from backtester.risk.maps import vertex_weights
 from backtester.validation import type_name
 
 
@@ -23,7 +23,7 @@ class Terms(NamedTuple):
     """All that revaluation needs to know of a symbol: a row of the `contracts` table."""
 
     symbol: str
-    kind: str
+    type: str
     valued_as: str
     underlying: str
     nets_under: str
@@ -56,7 +56,7 @@ def terms_in(market: Market, symbol: str) -> Terms:
         return plain._replace(chain=contract.chain_symbol, expiry=to_instant(contract.expiry))
     if isinstance(contract, Option) and pricer is OptionPricer:
         return Terms(
-            symbol, plain.kind, "option", underlying, plain.nets_under, None,
+            symbol, plain.type, "option", underlying, plain.nets_under, None,
             to_instant(contract.expiry), contract.right, contract.strike, contract.exercise,
             contract.premium,
         )  # fmt: skip

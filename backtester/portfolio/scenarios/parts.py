@@ -14,7 +14,7 @@ from backtester.portfolio.scenarios.moves import Moves, Terms
 from backtester.pricing.arguments import Array
 from backtester.pricing.greeks import DELTA, DIVIDEND_RHO, GAMMA, RHO, THETA, VALUE, VEGA
 from backtester.pricing.pricers.options import Carry, option_table
-from backtester.risk import value_delta, value_gamma
+from backtester.risk.greeks import value_delta, value_gamma
 
 _VALUATIONS_PER_CALL = 100_000
 

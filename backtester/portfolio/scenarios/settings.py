@@ -18,6 +18,7 @@ from backtester.validation import (
 )
 
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
+PRICE_RUNGS = (-0.2, -0.1, -0.05, 0.0, 0.05, 0.1, 0.2)
 
 Shift = float | dict[float, float]
 """One change for every maturity, or changes by years ahead with straight lines between."""
@@ -29,14 +30,14 @@ _Rungs = Annotated[tuple[Number, ...], Field(min_length=1)]
 class Stress:
     """Moves of the market: those given, or those that it made from one day's end to another's.
 
-    `price` holds returns, and `volatility` and `rate` hold decimals to add. Each is one number or
-    a table by name. `days` are calendar days that pass.
+    The return and the changes are decimals, each one number or a table by name. `days` are
+    calendar days that pass.
     """
 
     name: Name = "stress"
-    price: Annotated[float | dict[str, float], one_or_each(Name, Number)] = 0.0
-    volatility: Annotated[float | dict[str, Shift], one_or_each(Name, _Shift)] = 0.0
-    rate: Annotated[float | dict[str, Shift], one_or_each(Name, _Shift)] = 0.0
+    price_return: Annotated[float | dict[str, float], one_or_each(Name, Number)] = 0.0
+    volatility_change: Annotated[float | dict[str, Shift], one_or_each(Name, _Shift)] = 0.0
+    rate_change: Annotated[float | dict[str, Shift], one_or_each(Name, _Shift)] = 0.0
     days: NotNegative = 0.0
     start: date | None = None
     end: date | None = None
@@ -46,39 +47,40 @@ class Stress:
             return
         if self.start is None or self.end is None or self.start >= self.end:
             raise ValueError("a historical stress needs a start and a later end")
-        if self.price or self.volatility or self.rate:
+        if self.price_return or self.volatility_change or self.rate_change:
             raise ValueError("give start and end, or else moves of price, volatility and rate")
 
 
 @terms
 class Ladder:
-    """Every combination of a `price` return, a `volatility` change and calendar `days` passing.
+    """Every combination of a `price_return`, a `volatility_change` and calendar `days` passing.
 
     With no `underlying`, each of the book's is moved in turn.
     """
 
     underlying: Name | None = None
-    price: _Rungs = (-0.2, -0.1, -0.05, 0.0, 0.05, 0.1, 0.2)
-    volatility: _Rungs = (0.0,)
+    price_return: _Rungs = PRICE_RUNGS
+    volatility_change: _Rungs = (0.0,)
     days: Annotated[tuple[NotNegative, ...], Field(min_length=1)] = (0.0,)
 
 
 @terms
 class ValueAtRisk:
-    """Over `horizon` trading days, from `window` past scenarios, each `decay` times the next."""
+    """From `window_days` past moves, each weighing `decay` times the next. In trading days."""
 
     name: Name | None = None
     method: Literal["historical", "parametric"] = "historical"
     confidence: Number = 0.99
-    horizon: PositiveCount = 1
-    window: PositiveCount = 250
+    horizon_days: PositiveCount = 1
+    window_days: PositiveCount = 250
     decay: Annotated[Positive, Field(lt=1)] | None = None
 
     def __post_init__(self) -> None:
         share = tail_share(self.confidence)
-        if self.window * (share if self.method == "historical" else 0.5) < 1 - 1e-9:
+        if self.window_days * (share if self.method == "historical" else 0.5) < 1 - 1e-9:
             raise ValueError(
-                f"a window of {self.window} is too short for a confidence of {self.confidence:g}"
+                f"window_days = {self.window_days} is too short for a confidence of "
+                f"{self.confidence:g}"
             )
 
     @property
@@ -87,7 +89,7 @@ class ValueAtRisk:
 
     @property
     def changes_needed(self) -> int:
-        return self.window + (self.horizon - 1 if self.method == "historical" else 0)
+        return self.window_days + (self.horizon_days - 1 if self.method == "historical" else 0)
 
 
 @terms
@@ -100,7 +102,7 @@ class Limit:
     measure: Literal[
         "delta", "gamma", "vega", "theta", "rho", "stress", "value_at_risk", "expected_shortfall"
     ]
-    maximum: NotNegative
+    max_value: NotNegative
     subject: Name | None = None
 
 

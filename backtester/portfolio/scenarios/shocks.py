@@ -43,16 +43,16 @@ class Names(NamedTuple):
             raise InputError(f"unknown rate {curve!r}. {suggestion(curve, self.curves)}")
 
     def check(self, stress: Stress) -> None:
-        for table in (stress.price, stress.volatility):
+        for table in (stress.price_return, stress.volatility_change):
             for symbol in table if isinstance(table, dict) else ():
                 self.check_underlying(symbol)
-        for curve in stress.rate if isinstance(stress.rate, dict) else ():
+        for curve in stress.rate_change if isinstance(stress.rate_change, dict) else ():
             self.check_curve(curve)
 
 
 def stress_moves(book: Standing, stress: Stress) -> Moves:
     """One number moves every price but exchange rates, which rise for one side as they fall."""
-    price, volatility, rate = stress.price, stress.volatility, stress.rate
+    price, volatility, rate = stress.price_return, stress.volatility_change, stress.rate_change
     if not isinstance(price, dict):
         price = {symbol: price for symbol in book.prices if not book.is_pair(symbol)}
     if not isinstance(volatility, dict):
@@ -75,7 +75,7 @@ def stress_moves(book: Standing, stress: Stress) -> Moves:
 
 def ladder_moves(book: Standing, ladder: Ladder, underlying: str) -> tuple[Array, Moves]:
     """The rungs, as rows of price return, volatility change and days, and their moves."""
-    rungs = np.array(list(product(ladder.price, ladder.volatility, ladder.days)))
+    rungs = np.array(list(product(ladder.price_return, ladder.volatility_change, ladder.days)))
     shifts = Shifts(np.zeros(1), rungs[:, 1:2])
     return rungs, _resolved(book, rungs[:, 2], {underlying: rungs[:, 0]}, {underlying: shifts}, {})
 

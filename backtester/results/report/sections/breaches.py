@@ -6,7 +6,7 @@ from backtester.results import wording
 from backtester.results.analysis import Analysis
 from backtester.results.report.blocks import Block, Table, section
 from backtester.results.report.charts import BLUE, GREY, LOSS, Line, Lines
-from backtester.risk.forecasts import backtest_value_at_risk, outcomes
+from backtester.risk.breaches import backtest_value_at_risk, outcomes
 
 _MOST_CHARTS = 4
 _HEADINGS = {
@@ -26,7 +26,7 @@ def breaches(analysis: Analysis) -> Iterator[Block]:
     tests = backtest_value_at_risk(forecasts, equity)
     for name in tests.index[:_MOST_CHARTS]:
         own = forecasts[forecasts["name"] == name]
-        met, days = outcomes(own, equity), wording.counted(int(own["horizon"].iloc[0]), "day")
+        met, days = outcomes(own, equity), wording.counted(int(own["horizon_days"].iloc[0]), "day")
         lines = [
             Line("P&L", met["pnl"], "points", GREY),
             Line("Value at risk", -met["value_at_risk"], "step", BLUE),

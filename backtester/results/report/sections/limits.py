@@ -21,7 +21,7 @@ def value_at_risk(analysis: Analysis) -> Iterator[Block]:
             Line(wording.words(each), rows[each])
             for each in ("value_at_risk", "expected_shortfall")
         ]
-        horizon = wording.counted(rows["horizon"].iloc[0], "trading day")
+        horizon = wording.counted(rows["horizon_days"].iloc[0], "trading day")
         note = f"At {100 * rows['confidence'].iloc[0]:g}%, over {horizon}."
         yield Lines(f"Value at risk: {name}", f"Loss, {analysis.currency}", lines, note=note)
 
@@ -30,12 +30,12 @@ def value_at_risk(analysis: Analysis) -> Iterator[Block]:
 def limits(analysis: Analysis) -> Iterator[Block]:
     table = analysis.limits.set_index("time")
     lines, scores = [], []
-    for (measure, subject, maximum), rows in table.groupby(["measure", "subject", "maximum"]):
+    for (measure, subject, maximum), rows in table.groupby(["measure", "subject", "max_value"]):
         size = rows["size"]
         name = f"{wording.words(str(measure))}: {subject}"
-        scores.append((name, maximum, size.max(), int((size > rows["maximum"]).sum()), len(rows)))
+        scores.append((name, maximum, size.max(), int((size > rows["max_value"]).sum()), len(rows)))
         if maximum:
-            lines.append(Line(name, 100 * size / rows["maximum"]))
+            lines.append(Line(name, 100 * size / rows["max_value"]))
     lines.sort(key=lambda line: -line.values.max())
     if lines:
         yield Lines("Use of limits", "% of the limit", lines[:_MOST_LINES], wide=True)

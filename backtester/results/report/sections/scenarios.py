@@ -34,14 +34,14 @@ def stress(analysis: Analysis) -> Iterator[Block]:
     table, currency = analysis.result.table("stress").dropna(subset="pnl"), analysis.currency
     if table.empty:
         return
-    worst = table.sort_values("pnl", kind="stable").drop_duplicates("scenario")
-    latest = table.drop_duplicates("scenario", keep="last")[["scenario", "pnl", "approximation"]]
+    worst = table.sort_values("pnl", kind="stable").drop_duplicates("name")
+    latest = table.drop_duplicates("name", keep="last")[["name", "pnl", "approximation"]]
     lines = [
-        Line(name, table[table["scenario"] == name].set_index("time")["pnl"])
-        for name in worst["scenario"].head(_MOST_LINES)
+        Line(name, table[table["name"] == name].set_index("time")["pnl"])
+        for name in worst["name"].head(_MOST_LINES)
     ]
     yield Lines("Stress P&L at each mark", currency, lines, wide=True)
-    frame = worst[["scenario", "pnl", "time"]].merge(latest, on="scenario")
+    frame = worst[["name", "pnl", "time"]].merge(latest, on="name")
     frame.columns = ["Scenario", "Worst", "When", "Latest", "Latest, by greeks"]
     yield Table(f"Stress scenarios, {currency}", frame, wide=True, most_rows=40)
 
