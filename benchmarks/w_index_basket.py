@@ -34,14 +34,14 @@ def market(count):
 
 
 def arbitrage(count, watch):
-    from backtester.strategies.index_arbitrage import IndexArbitrage
+    from backtester.strategies import IndexArbitrage
 
     from backtester import Equity, Futures, Index, Source, run
 
     names, shares, dividends, futures = market(count)
     with watch:
         result = run(
-            IndexArbitrage("F", contracts=100, exit_points=0),
+            IndexArbitrage("F", quantity=100, exit_points=0),
             data=[shares, Source(dividends, announced_days=98), futures],
             instruments=[
                 *map(Equity, names),

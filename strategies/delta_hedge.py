@@ -5,23 +5,32 @@ from dataclasses import field
 from typing import Any
 
 from backtester import Context, Event, Expiry, InputError, RollRule, Strategy, terms
-from backtester.hedging.caps import DeltaCap
 from backtester.hedging.deltas import DeltaInput
 from backtester.hedging.rules import Interval, RuleInput
+from backtester.instruments import Instrument
 from backtester.market.inputs import VolatilityInput
-from backtester.validation import Name
+from backtester.validation import Fraction, Name, NotNegative, Positive
 
-from .option_choice import follow_split
-from .rebalancing import (
-    current_contract,
+from .parts.chains import rolled_contract, usual_roll
+from .parts.option_choice import follow_split
+from .parts.rebalancing import (
+    call_for_hedge,
     hedge_state,
-    is_live,
     note_hedge,
     notice_if_ended,
     notice_if_never_hedged,
     upsets_hedge,
 )
-from .selling import Sale, SellOptions
+from .parts.rolled_options import Sale, SellOptions
+from .parts.timing import years_left
+
+
+@terms
+class NearLevel:
+    """Prices `within` that fraction of `level`."""
+
+    level: Positive
+    within: Fraction = 0.05
 
 
 @terms
@@ -32,13 +41,18 @@ class DeltaHedging(Strategy):
     rule: RuleInput = field(default_factory=Interval)
     volatility: VolatilityInput | None = None
     delta: DeltaInput | None = None
-    cap: DeltaCap | None = None
-    roll: RollRule = field(default_factory=lambda: RollRule(days_before_expiry=5))
+    max_position: NotNegative | None = None
+    max_position_near: NearLevel | None = None
+    roll: RollRule = field(default_factory=usual_roll)
+
+    def __post_init__(self) -> None:
+        if self.max_position_near is not None and self.max_position is None:
+            raise ValueError("max_position_near needs max_position")
 
     def on_event(self, context: Context, event: Event) -> None:
         follow_split(context, event)
         if upsets_hedge(event):
-            context.state.pop("last_hedge", None)
+            call_for_hedge(context.state)
 
     def on_finish(self, context: Context) -> None:
         notice_if_never_hedged(context, context.underlying(self.hedge), context.state)
@@ -47,11 +61,11 @@ class DeltaHedging(Strategy):
         """Trade the hedge if the rule calls for it, or when next possible if `forced`."""
         memory = context.state
         if forced:
-            memory.pop("last_hedge", None)
-        symbol = current_contract(context, self.hedge, self.roll, memory)
+            call_for_hedge(memory)
+        symbol = rolled_contract(context, self.hedge, self.roll, memory)
         if symbol is None:
             return
-        if not (context.is_fresh(symbol) and is_live(context, symbol)):
+        if not (context.is_fresh(symbol) and years_left(context, symbol) > 0):
             notice_if_ended(context, symbol)
             return
         model: dict[str, Any] = {"volatility": self.volatility, "delta": self.delta}
@@ -62,15 +76,12 @@ class DeltaHedging(Strategy):
         due, change, tolerance = True, -before, 0.0
         if state := hedge_state(context, memory, before, float(greeks.gamma), spot, new_bars):
             due, change = self.rule.rebalance(state)
-            tolerance = float(self.rule.tolerance(state))
+            tolerance = float(self.rule.delta_tolerance(state))
         after = before
         if due:
             note_hedge(context, memory, spot)
             unit, held = context.unit_greeks(symbol).delta, context.position(symbol, working=True)
-            wanted = held + float(change / unit)
-            if self.cap is not None:
-                wanted = float(self.cap.capped(wanted * unit, spot) / unit)
-            target = context.instrument(symbol).round_to_lot(wanted)
+            target = self._target(context.instrument(symbol), held + float(change / unit), spot)
             context.order_target(symbol, target)
             after += float((target - held) * unit)
         if due or tolerance < math.inf:
@@ -83,6 +94,14 @@ class DeltaHedging(Strategy):
                 tolerance=tolerance,
             )
 
+    def _target(self, hedge: Instrument, wanted: float, spot: float) -> float:
+        target, most, near = hedge.round_to_lot(wanted), self.max_position, self.max_position_near
+        if most is None or abs(target) <= most:
+            return target
+        if near is not None and abs(spot - near.level) > near.within * near.level:
+            return target
+        return hedge.round_to_lot(math.copysign(most, target), toward_zero=True)
+
 
 @terms
 class DeltaHedge(DeltaHedging):
@@ -92,7 +111,8 @@ class DeltaHedge(DeltaHedging):
     `rule` says when to trade; the first hedge, and one after each sale, expiry or roll, is always
     made. `volatility` is the hedging volatility, in any form that `market.volatility` takes, and
     `delta` names a delta model: both change the trades and never the marks. `sell` keeps the book
-    short of one option after another. `cap` limits the hedge, everywhere or near a barrier.
+    short of one option after another. `max_position` bounds the hedge, in its own contracts:
+    everywhere, or only at the prices of `max_position_near`, such as beside a barrier.
     """
 
     sell: Sale | None = None

@@ -21,14 +21,14 @@ from backtester import (
     Timer,
     terms,
 )
-from backtester.dates import MICROSECONDS_PER_YEAR, NEVER, to_datetime, to_instant
+from backtester.dates import NEVER, to_datetime, to_instant
 from backtester.hedging.ratios import Ols, RatioInput, Sizing
 from backtester.validation import Name, NotNegative, Positive, PositiveCount
 
-from .closing_time import last_call
-from .hedge_legs import Units, delta, lasting_contract, legs, record_sizing
-from .hedge_score import HedgeScore
-from .past_prices import contract_of
+from .parts.chains import contract_of, priced_contract_of, usual_roll
+from .parts.futures_score import HedgeScore
+from .parts.futures_sizing import Units, delta, lasting_contract, legs, record_sizing
+from .parts.timing import last_call, years_left, years_to
 
 Names = Annotated[
     tuple[Name, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
@@ -40,14 +40,15 @@ class FuturesHedge(Strategy):
     """Holds futures of `hedge`, one or several, against the rest of the book or only `holdings`.
 
     `ratio` sizes the hedge, and `fraction` of that is held, in whole contracts. It is sized again
-    every `every_bars` bars, and traded if it is then more than `band_contracts` out.
+    every `every_bars` bars, and traded if it is then more than `tolerance` contracts out.
 
     A chain's hedge is stacked in the nearest contract and rolled by `roll`. With `strip`, each
     physical exposure is hedged in the first contract that lasts until its date. With `tail`, its
     hedge is discounted from that date, since variation margin earns interest until then.
 
-    `records["hedge"]` has each sizing, and `records["score"]` the result. Its certainty equivalents
-    are for a `risk_tolerance` in money: by default a tenth of the exposure's first value.
+    `records["sizing"]` has each sizing, and `records["score"]` the result. Its certainty
+    equivalents are for a `risk_tolerance` in money: by default a tenth of the exposure's first
+    value.
     """
 
     hedge: Annotated[Names, Field(min_length=1)] = field(kw_only=False)
@@ -55,8 +56,8 @@ class FuturesHedge(Strategy):
     holdings: Names | None = None
     fraction: Positive = 1.0
     every_bars: PositiveCount = 1
-    band_contracts: NotNegative = 0.0
-    roll: RollRule = field(default_factory=lambda: RollRule(days_before_expiry=5))
+    tolerance: NotNegative = 0.0
+    roll: RollRule = field(default_factory=usual_roll)
     strip: bool = False
     tail: bool = False
     risk_tolerance: Positive | None = None
@@ -121,11 +122,9 @@ class FuturesHedge(Strategy):
         """Each hedge's present contract, or nothing while one of them has none."""
         symbols = []
         for name in self.hedge:
-            if (symbol := contract_of(context, name, self.roll)) is None:
+            if (symbol := priced_contract_of(context, name, self.roll)) is None:
                 return ()
-            if to_instant(cast(Future, context.instrument(symbol)).expiry) < to_instant(
-                context.now
-            ):
+            if years_left(context, symbol) < 0:
                 if self._exposed(context):
                     context.notify("unhedged", symbol, f"{symbol} has expired before the exposure")
                 return ()
@@ -164,7 +163,7 @@ class FuturesHedge(Strategy):
             context.order_target(symbol, 0)
         for symbol, target in targets.items():
             position = context.position(symbol, working=True)
-            if not position or abs(target - position) > self.band_contracts:
+            if not position or abs(target - position) > self.tolerance:
                 context.order_target(symbol, target)
 
     def _wait(self, context: Context, nearest: tuple[str, ...]) -> None:
@@ -200,7 +199,7 @@ class FuturesHedge(Strategy):
                     continue
                 until = to_instant(held.expiry)
                 if self.tail:
-                    years = (until - now) / MICROSECONDS_PER_YEAR
+                    years = years_to(context, until)
                     units *= math.exp(-years * context.rate(str(held.currency), years))
                 if self.strip:
                     group = tuple(

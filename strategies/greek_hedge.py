@@ -16,20 +16,19 @@ from backtester.market.inputs import VolatilityInput
 from backtester.pricing.arguments import Array
 from backtester.validation import Name, NotNegative, Positive
 
-from .greek_table import GreekTable, Row, book_size, greek_table
-from .hedge_options import HedgeInput, HedgeOption
-from .option_choice import follow_split, symbols_held
-from .rebalancing import (
-    current_contract,
+from .parts.chains import option_underlying, rolled_contract, usual_roll
+from .parts.greek_table import GreekTable, Row, book_size, greek_table
+from .parts.option_choice import follow_split
+from .parts.rebalancing import (
+    call_for_hedge,
     hedge_state,
-    is_live,
     note_hedge,
     notice_if_ended,
     notice_if_never_hedged,
-    option_underlying,
     upsets_hedge,
 )
-from .selling import Sale, SellOptions
+from .parts.rolled_options import HedgeInput, HedgeOption, Sale, SellOptions, symbols_held
+from .parts.timing import years_left
 
 Greek = Literal["delta", "gamma", "vega", "vanna", "volga"]
 Tolerances = dict[Greek, NotNegative]
@@ -41,27 +40,27 @@ class GreekHedge(Strategy):
 
     A hedge is a symbol, a futures chain that is rolled by `roll`, or a `HedgeOption`. Delta is met
     first, and then the others in their order. One that the hedges cannot set, or only with more
-    than `max_leverage` times the book's size, is left open and reported. `vega_buckets` are the
+    than `max_leverage` times the book's size, is left open and reported. `vega_bucket_days` are the
     days at which vega is split by expiry. Tolerances are in the units of `context.greeks`; a greek
-    beyond its own goes to zero, or just `to_edge`. `limits` bound positions, by symbol or chain.
-    `cost_weight` is the typical daily P&L that a trade must remove for each unit of its cost.
-    `rule`, `volatility`, `delta` and `sell` are as in `DeltaHedge`.
+    beyond its own goes to zero, or just `to_edge`. `max_position` is in contracts, by symbol or
+    chain. `cost_weight` is the typical daily P&L that a trade must remove for each unit of its
+    cost. `rule`, `volatility`, `delta` and `sell` are as in `DeltaHedge`.
     """
 
     greeks: Annotated[tuple[Greek, ...], Field(min_length=1)]
     hedges: Annotated[tuple[HedgeInput, ...], Field(min_length=1)]
-    vega_buckets: tuple[Positive, ...] = ()
+    vega_bucket_days: tuple[Positive, ...] = ()
     tolerance: Tolerances = field(default_factory=dict)
     tolerance_by_underlying: dict[Name, Tolerances] = field(default_factory=dict)
     to_edge: bool = False
-    limits: dict[Name, NotNegative] = field(default_factory=dict)
+    max_position: dict[Name, NotNegative] = field(default_factory=dict)
     cost_weight: NotNegative = 0.0
     max_leverage: Positive = 20.0
     rule: RuleInput = field(default_factory=Interval)
     volatility: VolatilityInput | None = None
     delta: DeltaInput | None = None
     sell: Sale | None = None
-    roll: RollRule = field(default_factory=lambda: RollRule(days_before_expiry=5))
+    roll: RollRule = field(default_factory=usual_roll)
 
     def __post_init__(self) -> None:
         if len(set(self.greeks)) < len(self.greeks) or len(set(self._named)) < len(self._named):
@@ -69,10 +68,10 @@ class GreekHedge(Strategy):
         for given in (self.tolerance, *self.tolerance_by_underlying.values()):
             if extra := sorted(given.keys() - set(self.greeks)):
                 raise ValueError(f"{extra[0]} has a tolerance, but is not among the greeks")
-        if self.vega_buckets and "vega" not in self.greeks:
-            raise ValueError("vega_buckets needs vega among the greeks")
-        if any(later <= earlier for earlier, later in pairwise(self.vega_buckets)):
-            raise ValueError("vega_buckets must rise")
+        if self.vega_bucket_days and "vega" not in self.greeks:
+            raise ValueError("vega_bucket_days needs vega among the greeks")
+        if any(later <= earlier for earlier, later in pairwise(self.vega_bucket_days)):
+            raise ValueError("vega_bucket_days must rise")
         if not self._named and not all(getattr(each, "underlying", None) for each in self.hedges):
             raise ValueError(
                 "name a hedge by its symbol, or give each picked option its underlying"
@@ -104,8 +103,8 @@ class GreekHedge(Strategy):
         for name in sorted(self.tolerance_by_underlying.keys() - hedged):
             raise InputError(f"tolerance_by_underlying has {name}, but no hedge is on it")
         chains = {chain for name in hedged for chain in context.option_chains(name)}
-        for name in sorted(self.limits.keys() - {*self._named, *chains}):
-            raise InputError(f"limits has {name}, which is neither a hedge nor a chain of them")
+        for name in sorted(self.max_position.keys() - {*self._named, *chains}):
+            raise InputError(f"max_position has {name}, which is no hedge or chain of hedges")
 
     def on_data(self, context: Context) -> None:
         self._hedge_all(context, new_bars=1)
@@ -113,10 +112,10 @@ class GreekHedge(Strategy):
     def on_event(self, context: Context, event: Event) -> None:
         follow_split(context, event)
         for memory in context.state.get("hedges", {}).values() if upsets_hedge(event) else ():
-            memory.pop("last_hedge", None)
+            call_for_hedge(memory)
 
     def on_expiry(self, context: Context, expiry: Expiry) -> None:
-        self._memory(context, context.underlying(expiry.symbol)).pop("last_hedge", None)
+        call_for_hedge(self._memory(context, context.underlying(expiry.symbol)))
         self._hedge_all(context, new_bars=0)
 
     def on_finish(self, context: Context) -> None:
@@ -130,12 +129,12 @@ class GreekHedge(Strategy):
     def _hedge_all(self, context: Context, new_bars: int) -> None:
         first = self._anchor(self.hedges[0])
         if self.sell is not None and self.sell.keep_open(context, first, self.roll):
-            self._memory(context, context.underlying(first)).pop("last_hedge", None)
+            call_for_hedge(self._memory(context, context.underlying(first)))
         limits: dict[str, dict[str, float]] = {}
         for slot, hedge in enumerate(self.hedges):
             name = context.underlying(self._anchor(hedge))
             symbol = self._contract(context, hedge, self._memory(context, name), str(slot))
-            if symbol is not None and is_live(context, symbol):
+            if symbol is not None and years_left(context, symbol) > 0:
                 limits.setdefault(name, {})[symbol] = self._limit(context, hedge, symbol)
             elif symbol is not None and isinstance(hedge, str):
                 notice_if_ended(context, symbol)
@@ -152,14 +151,14 @@ class GreekHedge(Strategy):
                 return str(
                     memory.setdefault("picks", {}).setdefault(slot, {"symbol": hedge})["symbol"]
                 )
-            return current_contract(context, hedge, self.roll, memory)
+            return rolled_contract(context, hedge, self.roll, memory)
         underlying = option_underlying(context, self._anchor(hedge), self.roll)
         return hedge.current(context, underlying, memory, slot) if underlying else None
 
     def _limit(self, context: Context, hedge: str | HedgeOption, symbol: str) -> float:
         names = (symbol, getattr(context.instrument(symbol), "chain", None))
-        own = self.limits.get(hedge) if isinstance(hedge, str) else hedge.limit
-        given = [own, *(self.limits.get(name) for name in names if name)]
+        own = self.max_position.get(hedge) if isinstance(hedge, str) else hedge.max_position
+        given = [own, *(self.max_position.get(name) for name in names if name)]
         return min((each for each in given if each is not None), default=math.inf)
 
     def _hedge(self, context: Context, name: str, limits: dict[str, float], new_bars: int) -> None:
@@ -174,7 +173,7 @@ class GreekHedge(Strategy):
             model["adjust_volatility"] = adjust
         table = greek_table(context, name, self._rows(), list(dealable), model)
         state = hedge_state(context, memory, table.delta, gamma, table.spot, new_bars)
-        by_rule = 0.0 if state is None else float(self.rule.tolerance(state))
+        by_rule = 0.0 if state is None else float(self.rule.delta_tolerance(state))
         if by_rule == math.inf:
             return
         given = {**self.tolerance, **self.tolerance_by_underlying.get(name, {})}
@@ -201,8 +200,10 @@ class GreekHedge(Strategy):
     def _rows(self) -> list[Row]:
         rows = []
         for greek in sorted(self.greeks, key=lambda each: each != "delta"):
-            if greek == "vega" and self.vega_buckets:
-                rows += [Row(greek, days) for days in pairwise((0.0, *self.vega_buckets, math.inf))]
+            if greek == "vega" and self.vega_bucket_days:
+                rows += [
+                    Row(greek, days) for days in pairwise((0.0, *self.vega_bucket_days, math.inf))
+                ]
             else:
                 rows.append(Row(greek))
         return rows

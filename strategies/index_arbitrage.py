@@ -27,7 +27,7 @@ from .arbitrage.basket import partial_shares, trading_costs, whole_shares
 from .arbitrage.bookkeeping import hear, live_trades
 from .arbitrage.legs import has_members, in_step, live_futures, stamp
 from .arbitrage.trade import Trade
-from .closing_time import last_call
+from .parts.timing import last_call
 
 # Smaller edges, as a fraction of the index, are rounding in the data and the arithmetic.
 _DUST = 1e-9
@@ -35,24 +35,24 @@ _DUST = 1e-9
 
 @terms
 class IndexArbitrage(Strategy):
-    """Trades `contracts` of `future`, a contract or a chain, against the index that it is on.
+    """Trades `quantity` of `future`, a contract or a chain, against the index that it is on.
 
     The cash leg is the whole basket, or else the `largest` members, the `members` named, or a
     `fund`. Rates, dividends, costs and borrow fees are the run's own.
 
     A trade starts on each bar at which the future is more than `entry_points` outside the band,
-    until `max_contracts` are held. It is unwound when the mispricing in its favour has fallen to
-    `exit_points`, if that is set. From `days_before_expiry` trading days before expiry, it is
-    rolled if `roll` is on and the next contract pays; if not, it is unwound then, or held if
-    `hold_to_settlement`. With `tail`, the futures are discounted from expiry.
+    until `max_position` contracts are held. It is unwound when the mispricing in its favour has
+    fallen to `exit_points`, if that is set. From `days_before_expiry` trading days before expiry,
+    it is rolled if `may_roll` is on and the next contract pays; if not, it is unwound then, or held
+    if `hold_to_settlement`. With `tail`, the futures are discounted from expiry.
 
     Entries and early unwinds are ordered `delay_bars` after their signal, whatever the price is by
     then. Prices stamped more than `max_gap_seconds` apart give no signal.
     """
 
     future: Name = field(kw_only=False)
-    contracts: Positive = 1.0
-    max_contracts: Positive | None = None
+    quantity: Positive = 1.0
+    max_position: Positive | None = None
     fund: Name | None = None
     members: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     largest: PositiveCount | None = None
@@ -60,7 +60,7 @@ class IndexArbitrage(Strategy):
     entry_points: NotNegative = 0.0
     exit_points: Number | None = None
     days_before_expiry: Count = 1
-    roll: bool = False
+    may_roll: bool = False
     hold_to_settlement: bool = True
     tail: bool = False
     delay_bars: Count = 0
@@ -69,18 +69,18 @@ class IndexArbitrage(Strategy):
     def __post_init__(self) -> None:
         if sum(each is not None for each in (self.fund, self.members, self.largest)) > 1:
             raise ValueError("give one of fund, members and largest, or none for the whole basket")
-        if self.contracts > (self.max_contracts or math.inf):
-            raise ValueError("max_contracts is less than the contracts of one trade")
+        if self.quantity > (self.max_position or math.inf):
+            raise ValueError("max_position is less than the quantity of one trade")
 
     def on_start(self, context: Context) -> None:
         future = context.instrument(self.future)
         if not isinstance(future, Future | Futures) or future.underlying is None:
             raise InputError(f"{self.future} must be a future or a chain, with an underlying")
-        future.checked_quantity(self.contracts)
+        future.checked_quantity(self.quantity)
         index = future.underlying
         if self.fund is None and not has_members(context, index):
             raise InputError(f"{index} has no members to trade: list them, or set fund")
-        early = self.roll or not self.hold_to_settlement
+        early = self.may_roll or not self.hold_to_settlement
         if early and context.fill == "next" and not self.days_before_expiry:
             raise InputError(
                 "orders that fill at the next price need days_before_expiry of 1 or more"
@@ -159,7 +159,7 @@ class IndexArbitrage(Strategy):
             shares = members
         reweighted = shares is members and shares != state["shares"]
         basket = whole_shares(
-            context, shares, self.contracts * shown.multiplier, str(shown.currency)
+            context, shares, self.quantity * shown.multiplier, str(shown.currency)
         )
         state["shares"] = shares
         state["foresees_dividends"] = any(
@@ -180,14 +180,14 @@ class IndexArbitrage(Strategy):
         bounds = band(
             fair,
             trading_costs(context, basket),
-            trading_costs(context, {fair.future.symbol: self.contracts}),
-            units=self.contracts * fair.future.multiplier,
+            trading_costs(context, {fair.future.symbol: self.quantity}),
+            units=self.quantity * fair.future.multiplier,
             borrow_fee=basket_borrow_fee(context, basket),
             settles=self.hold_to_settlement,
         )
         context.record(
             "basis",
-            contract=fair.future.symbol,
+            symbol=fair.future.symbol,
             index=fair.carry.spot,
             future=fair.price,
             fair_value=fair.value,
@@ -208,9 +208,7 @@ class IndexArbitrage(Strategy):
         together: bool,
     ) -> None:
         trades = [trade for trade in live_trades(context) if trade.exit != "roll"]
-        if (len(trades) + 1) * self.contracts > (self.max_contracts or self.contracts) * (
-            1 + _DUST
-        ):
+        if (len(trades) + 1) * self.quantity > (self.max_position or self.quantity) * (1 + _DUST):
             return
         for name, direction, edge in (
             ("cash_and_carry", 1, fair.price - bounds.upper),
@@ -236,8 +234,8 @@ class IndexArbitrage(Strategy):
             future.symbol,
             index=context.state["index"],
             direction=direction,
-            contracts=self.contracts,
-            signalled=edge * self.contracts * future.multiplier,
+            contracts=self.quantity,
+            signalled=edge * self.quantity * future.multiplier,
             together=together,
             settles=self.hold_to_settlement,
             tailed=self.tail,
@@ -264,7 +262,7 @@ class IndexArbitrage(Strategy):
             return
         if self.exit_points is not None and trade.direction * fair.mispricing <= self.exit_points:
             trade.exit, trade.bars_left = "unwind", 0 if must_leave else self.delay_bars
-        elif late and self.roll and following and self._roll(context, trade, fair, following):
+        elif late and self.may_roll and following and self._roll(context, trade, fair, following):
             trade.exit = "roll"
         elif must_leave:
             trade.exit = "before_expiry"
@@ -277,8 +275,8 @@ class IndexArbitrage(Strategy):
         near_edge, far_edge = (
             each.edge(direction, each.outlook(direction, fee)) for each in (near, far)
         )
-        cost = trading_costs(context, {trade.future: self.contracts}).of(direction)
-        cost += trading_costs(context, {far.future.symbol: self.contracts}).of(-direction)
+        cost = trading_costs(context, {trade.future: self.quantity}).of(direction)
+        cost += trading_costs(context, {far.future.symbol: self.quantity}).of(-direction)
         gain = far_edge - near_edge - cost / trade.units
         if not gain > self.entry_points + _DUST * far.carry.spot:
             return False

@@ -9,11 +9,19 @@ import numpy as np
 from pydantic import Field
 
 from backtester import Context, Event, InputError, RollRule, Strategy, terms
-from backtester.dates import MICROSECONDS_PER_DAY, MICROSECONDS_PER_YEAR, to_datetime, to_instant
+from backtester.dates import MICROSECONDS_PER_DAY, to_datetime, to_instant
 from backtester.hedging.rules import Interval, RuleInput
 from backtester.validation import Name, NotNegative, Positive, PositiveCount
 
-from .rebalancing import current_contract, hedge_state, note_hedge, notice_if_ended, upsets_hedge
+from .parts.chains import rolled_contract, usual_roll
+from .parts.rebalancing import (
+    call_for_hedge,
+    hedge_state,
+    note_hedge,
+    notice_if_ended,
+    upsets_hedge,
+)
+from .parts.timing import years_to
 
 
 @terms
@@ -33,18 +41,18 @@ class PortfolioInsurance(Strategy):
     multiple: Positive = 4.0
     max_exposure: Positive = 1.0
     rule: RuleInput = field(default_factory=Interval)
-    roll: RollRule = field(default_factory=lambda: RollRule(days_before_expiry=5))
+    roll: RollRule = field(default_factory=usual_roll)
 
     def unhedged(self) -> Strategy:
         return dataclasses.replace(self, floor=0.0, method="cppi", multiple=1.0, max_exposure=1.0)
 
     def on_event(self, context: Context, event: Event) -> None:
         if upsets_hedge(event):
-            context.state.pop("last_hedge", None)
+            call_for_hedge(context.state)
 
     def on_data(self, context: Context) -> None:
         memory, now = context.state, to_instant(context.now)
-        symbol = current_contract(context, self.symbol, self.roll, memory)
+        symbol = rolled_contract(context, self.symbol, self.roll, memory)
         if symbol is None:
             return
         if not context.is_fresh(symbol):
@@ -55,7 +63,7 @@ class PortfolioInsurance(Strategy):
         equity, spot = context.equity / context.exchange_rate(currency), context.price(asset)
         if now >= memory.get("end", now):
             self._start_period(context, equity, spot)
-        years = (memory["end"] - now) / MICROSECONDS_PER_YEAR
+        years = years_to(context, memory["end"])
         floor_now = memory["floor"] * math.exp(-context.rate(currency, years) * years)
         units, gamma = self.multiple * (equity - floor_now) / spot, 0.0
         if self.method == "synthetic_put" and equity > floor_now > 0:
@@ -80,7 +88,7 @@ class PortfolioInsurance(Strategy):
             )
         end = to_instant(context.now) + self.days * MICROSECONDS_PER_DAY
         context.state.update(end=end, floor=self.floor * equity)
-        context.state.pop("last_hedge", None)
+        call_for_hedge(context.state)
 
 
 def _protected(

@@ -11,7 +11,8 @@ from backtester import Context, Event, Future, Futures, InputError, RollRule, Sp
 from backtester.pricing.estimators import betas, historical_covariance
 from backtester.validation import Count, Name, Number, Positive, PositiveCount
 
-from .past_prices import contract_of, past_prices
+from .parts.chains import priced_contract_of, usual_roll
+from .parts.past_prices import past_prices
 
 
 @terms
@@ -22,9 +23,9 @@ class SpreadTrade(Strategy):
     that comes `contracts_apart` later. With no `ratio`, a calendar spread uses 1, and a pair the
     regression of one price on the other, which is then fixed while a trade is open.
 
-    The score is the spread's distance from its mean over the `window` bars before, in standard
+    The score is the spread's distance from its mean over the `window_bars` bars before, in standard
     deviations. Beyond `entry`, `quantity` of the first leg is traded against the second. The trade
-    ends when the score is back within `exit`, passes `stop`, or after `most_bars` bars; after the
+    ends when the score is back within `exit`, passes `stop`, or after `max_bars` bars; after the
     last two, the score must come back within `entry` before another starts.
     """
 
@@ -33,12 +34,12 @@ class SpreadTrade(Strategy):
     quantity: Positive
     ratio: Number | None = None
     contracts_apart: PositiveCount = 1
-    window: Annotated[Count, Field(ge=3)] = 60
+    window_bars: Annotated[Count, Field(ge=3)] = 60
     entry: Positive = 2.0
     exit: Number = 0.5
     stop: Positive | None = None
-    most_bars: PositiveCount | None = None
-    roll: RollRule = field(default_factory=lambda: RollRule(days_before_expiry=5))
+    max_bars: PositiveCount | None = None
+    roll: RollRule = field(default_factory=usual_roll)
 
     def __post_init__(self) -> None:
         if not self.exit < self.entry < (self.stop or math.inf):
@@ -97,15 +98,15 @@ class SpreadTrade(Strategy):
         if not context.state["scored"]:
             message = (
                 f"the spread never had a score: its legs need prices at the same instant, with "
-                f"{self.window} such bars before it"
+                f"{self.window_bars} such bars before it"
             )
             context.notify("no_spread", self.first, message)
 
     def _legs(self, context: Context) -> list[str] | None:
         """The two contracts, or None if there are not two that can still be traded."""
-        first = contract_of(context, self.first, self.roll)
+        first = priced_contract_of(context, self.first, self.roll)
         if self.second is not None:
-            second = contract_of(context, self.second, self.roll)
+            second = priced_contract_of(context, self.second, self.roll)
         else:
             listed = [future.symbol for future in context.futures(self.first)]
             place = listed.index(first) + self.contracts_apart if first in listed else len(listed)
@@ -124,10 +125,10 @@ class SpreadTrade(Strategy):
         """The ratio, the spread now, and its score. What cannot be known yet is NaN."""
         names = legs if self.second is None else [self.first, self.second]
         # Twice the window, since days that either leg lacks are left out.
-        prices = past_prices(context, names, 2 * self.window, self.roll).adjusted
-        if len(prices) <= self.window:
+        prices = past_prices(context, names, 2 * self.window_bars, self.roll).adjusted
+        if len(prices) <= self.window_bars:
             return math.nan, math.nan, math.nan
-        prices = prices[-self.window - 1 :]
+        prices = prices[-self.window_bars - 1 :]
         ratio = context.state["ratio" if context.state["side"] else "given_ratio"]
         if ratio is None:
             ratio = 1.0 if self.second is None else betas(historical_covariance(prices[:-1]))[0]
@@ -145,7 +146,7 @@ class SpreadTrade(Strategy):
             state["bars"] += 1
             if -side * score <= self.exit:
                 return 0
-            state["resting"] = -side * score >= stop or state["bars"] == self.most_bars
+            state["resting"] = -side * score >= stop or state["bars"] == self.max_bars
             return 0 if state["resting"] else side
         if abs(score) < self.entry:
             state["resting"] = False

@@ -6,9 +6,8 @@ from backtester import Context, InputError, terms
 from backtester.hedging.replication import replicate
 from backtester.validation import Number
 
-from .option_menus import Menu
-from .packages import HoldPackage, Legs
-from .structures import CALL, PUT
+from .parts.option_menus import CALL, PUT, Menu
+from .parts.option_packages import HoldPackage, Legs
 
 
 @terms

@@ -9,32 +9,32 @@ from backtester import Context, Expiry, Futures, InputError, Option, terms
 from backtester.validation import NotNegative, Number, Positive, PositiveCount
 
 from .delta_hedge import DeltaHedging
-from .option_choice import Tenor
-from .option_menus import Menu
-from .packages import close_package, open_package
-from .rebalancing import option_underlying
-from .structures import CALL, PUT
+from .parts.chains import option_underlying
+from .parts.option_choice import Tenor
+from .parts.option_menus import CALL, PUT, Menu
+from .parts.option_packages import close_package, open_package
 
 
 @terms
 class VolatilityTrade(Tenor, DeltaHedging):
     """Sells `quantity` straddles when implied volatility is rich, and buys them when it is cheap.
 
-    The gap is implied at the money, less realised over `lookback` returns, less the usual
+    The gap is implied at the money, less realised over `window_bars` returns, less the usual
     `premium`. A trade opens beyond `entry`, and closes once the gap in its favour is `exit` or
-    less. `sides` can rule out one direction. The delta is hedged in `hedge`, as by `DeltaHedge`.
+    less. `direction` can rule out one side. The delta is hedged in `hedge`, as by `DeltaHedge`.
     """
 
     quantity: Positive = 1.0
-    lookback: PositiveCount = 21
-    bars_per_year: Positive = 252.0
+    window_bars: PositiveCount = 21
+    periods_per_year: Positive = 252.0
     premium: Number = 0.0
     entry: NotNegative = 0.03
     exit: Number = 0.0
-    sides: Literal["both", "short", "long"] = "both"
+    direction: Literal["both", "short", "long"] = "both"
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        Tenor.__post_init__(self)
+        DeltaHedging.__post_init__(self)
         if not self.exit <= self.entry < 1:
             raise ValueError("entry is a decimal, such as 0.03, and exit must not be above it")
 
@@ -56,9 +56,9 @@ class VolatilityTrade(Tenor, DeltaHedging):
         gap, package = implied - realised - self.premium, context.state.get("package")
         held = context.state["side"] if package else 0
         side = held if -held * gap > self.exit else 0
-        if gap > self.entry and self.sides != "long":
+        if gap > self.entry and self.direction != "long":
             side = -1
-        elif gap < -self.entry and self.sides != "short":
+        elif gap < -self.entry and self.direction != "short":
             side = 1
         changed = side != held or bool(package and self.is_due(context, package))
         if changed:
@@ -72,7 +72,7 @@ class VolatilityTrade(Tenor, DeltaHedging):
 
     def _realised(self, context: Context, underlying: str) -> float | None:
         """The root mean square of log returns, a year. Rolls of a futures chain are taken out."""
-        instrument, count = context.instrument(self.hedge), self.lookback + 1
+        instrument, count = context.instrument(self.hedge), self.window_bars + 1
         if isinstance(instrument, Futures) and instrument.underlying is None:
             prices = context.continuous(self.hedge, self.roll).prices(count, "ratio")
         else:
@@ -81,7 +81,7 @@ class VolatilityTrade(Tenor, DeltaHedging):
             return None
         if prices.min() <= 0:
             raise InputError(f"{underlying} has been at zero or below, so it has no log returns")
-        return math.sqrt(np.mean(np.diff(np.log(prices)) ** 2) * self.bars_per_year)
+        return math.sqrt(np.mean(np.diff(np.log(prices)) ** 2) * self.periods_per_year)
 
 
 def _straddle(menu: Menu) -> list[Option]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from backtester.strategies.index_arbitrage import IndexArbitrage
+from backtester.strategies import IndexArbitrage
 
 from backtester import Equity, Futures, Index, Result, Source, run
 
@@ -77,7 +77,7 @@ def dow(shared: Path, costs: bool, delay: int) -> Result:
     return run(
         IndexArbitrage(
             "YM",
-            contracts=10,
+            quantity=10,
             exit_points=0,
             days_before_expiry=12,
             hold_to_settlement=False,
@@ -116,7 +116,7 @@ def sp500(shared: Path, costs: bool, delay: int) -> Result:
     return run(
         IndexArbitrage(
             "ES",
-            contracts=10,
+            quantity=10,
             fund="SPX",
             exit_points=0,
             days_before_expiry=12,

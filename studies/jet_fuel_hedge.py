@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
-from backtester.strategies.futures_hedge import FuturesHedge
+from backtester.strategies import FuturesHedge
 
 from backtester import Futures, PhysicalExposure, Result, Source, run
 

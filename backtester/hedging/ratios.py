@@ -93,16 +93,16 @@ def position_risk(covariance: Array, held: Array, wanted: Array) -> float:
 
 @terms
 class HedgeRatio:
-    """Uses the last `window` steps' `changes`, in "price" or as a "return"."""
+    """Uses the last `window_bars` steps' `changes`, in "price" or as a "return"."""
 
     fewest_steps: ClassVar[int] = 20
-    window: Annotated[Count, Field(ge=3)] = 250
+    window_bars: Annotated[Count, Field(ge=3)] = 250
     changes: Changes = "price"
 
     def size(self, exposure: Legs, hedges: Legs, memory: dict[str, Any]) -> Sizing:
         """`memory` is kept from one call to the next, and holds only JSON values."""
         covariance = None
-        if len(hedges.past) > min(self.window, self.fewest_steps):
+        if len(hedges.past) > min(self.window_bars, self.fewest_steps):
             pnl = np.c_[exposure.pnl(self.changes).sum(axis=1), hedges.pnl(self.changes)]
             covariance = self._covariance(pnl, exposure, hedges, memory)
         return Sizing(self._contracts(covariance, exposure, hedges), covariance)
@@ -178,14 +178,14 @@ class Ewma(HedgeRatio):
 
 @terms
 class Garch(HedgeRatio):
-    """GARCH(1,1) variances and a DCC(1,1) correlation, fitted again every `refit_every` ratios.
+    """GARCH(1,1) variances and a DCC(1,1) correlation, fitted again every `refit_bars` ratios.
 
     A fit that fails leaves the last one in use, or at first a constant variance.
     """
 
     fewest_steps: ClassVar[int] = 100
-    window: Annotated[Count, Field(ge=100)] = 750
-    refit_every: PositiveCount = 60
+    window_bars: Annotated[Count, Field(ge=100)] = 750
+    refit_bars: PositiveCount = 60
 
     def _covariance(
         self, pnl: Array, exposure: Legs, hedges: Legs, memory: dict[str, Any]
@@ -200,7 +200,7 @@ class Garch(HedgeRatio):
             fits = [fit_garch(column) or old for column, old in zip(scaled.T, fits, strict=True)]
             memory["fits"] = [list(fit) for fit in fits]
             memory["correlation"] = list(fit_correlation(scaled, fits))
-            memory["uses_left"] = self.refit_every
+            memory["uses_left"] = self.refit_bars
         memory["uses_left"] -= 1
         correlation = CorrelationFit(*memory["correlation"])
         return np.asarray(garch_covariance(scaled, fits, correlation) * np.outer(scale, scale))
@@ -215,7 +215,7 @@ class ErrorCorrection(HedgeRatio):
     """
 
     fewest_steps: ClassVar[int] = 50
-    window: Annotated[Count, Field(ge=50)] = 250
+    window_bars: Annotated[Count, Field(ge=50)] = 250
     lags: Annotated[Count, Field(le=10)] = 1
 
     def _covariance(

@@ -29,14 +29,14 @@ class HedgeState(NamedTuple):
 
 
 class HedgeRule:
-    """Says how much delta may be left alone. A rule of your own overrides `tolerance`."""
+    """Says how much delta may be left alone. Your own rule overrides `delta_tolerance`."""
 
     @property
     def trades_to_edge(self) -> bool:
         """Whether a hedge only brings delta back to the tolerance, rather than to zero."""
         return False
 
-    def tolerance(self, state: HedgeState) -> Any:
+    def delta_tolerance(self, state: HedgeState) -> Any:
         """The largest delta that calls for no trade: 0 to hedge now, infinity to wait."""
         raise NotImplementedError
 
@@ -46,7 +46,7 @@ class HedgeRule:
 
     def rebalance(self, state: HedgeState) -> tuple[Any, Any]:
         """Whether a hedge is due, and the delta to add."""
-        tolerance = self.tolerance(state)
+        tolerance = self.delta_tolerance(state)
         if not isinstance(tolerance, np.ndarray) and tolerance == 0:
             return True, -state.delta
         due = (abs(state.delta) > tolerance) | (tolerance == 0)
@@ -66,7 +66,7 @@ class Interval(HedgeRule):
         if sum(each is not None for each in (self.bars, self.days, self.minutes)) > 1:
             raise ValueError("give one of bars, days and minutes")
 
-    def tolerance(self, state: HedgeState) -> Any:
+    def delta_tolerance(self, state: HedgeState) -> Any:
         if self.days is not None:
             # By dates, not hours, so that a daylight-saving change does not skip a day.
             days = (
@@ -80,28 +80,29 @@ class Interval(HedgeRule):
 
 @terms
 class SpotMove(HedgeRule):
-    """Hedge once the underlying has moved by a `fraction` of its price at the last hedge."""
+    """Hedge once the underlying has moved by the fraction `move` of its price at the last hedge."""
 
-    fraction: Positive
+    move: Positive
 
-    def tolerance(self, state: HedgeState) -> Any:
-        move = abs(state.spot - state.last_spot)
-        return _now_or_later(move >= self.fraction * abs(state.last_spot) * (1 - 1e-12))
+    def delta_tolerance(self, state: HedgeState) -> Any:
+        moved = abs(state.spot - state.last_spot)
+        return _now_or_later(moved >= self.move * abs(state.last_spot) * (1 - 1e-12))
 
 
 @terms
 class DeltaBand(HedgeRule):
-    """Hedge when delta is beyond `width` units of the underlying: to zero, or just `to_edge`."""
+    """Hedge delta beyond `tolerance` units of the underlying: to zero, or just `to_edge`."""
 
-    width: NotNegative
+    tolerance: NotNegative = 0.0
     to_edge: bool = False
+    width: NotNegative | None = None
 
     @property
     def trades_to_edge(self) -> bool:
         return self.to_edge
 
-    def tolerance(self, state: HedgeState) -> Any:
-        return self.width
+    def delta_tolerance(self, state: HedgeState) -> Any:
+        return self.tolerance if self.width is None else self.width
 
 
 @terms
@@ -151,7 +152,7 @@ class WhalleyWilmott(HedgeRule):
     def trades_to_edge(self) -> bool:
         return True
 
-    def tolerance(self, state: HedgeState) -> Any:
+    def delta_tolerance(self, state: HedgeState) -> Any:
         return np.cbrt(1.5 * self.cost * abs(state.spot) * state.gamma**2 / self.risk_aversion)
 
 

@@ -23,18 +23,22 @@ class ExactHedge(NamedTuple):
     """Whether the greek is left open because the hedges cannot set it."""
 
 
-def exact_hedge(risk: ArrayLike, unit_risk: ArrayLike, largest: ArrayLike = np.inf) -> ExactHedge:
+def exact_hedge(
+    risk: ArrayLike, unit_risk: ArrayLike, max_position: ArrayLike = np.inf
+) -> ExactHedge:
     """The hedge positions that bring `risk`, the greeks of the book without them, to zero.
 
     Shapes are (..., greeks), (..., greeks, hedges) and (..., hedges), and leading axes broadcast.
     Greeks are met in order. One that the hedges cannot set apart from the earlier ones, or only
-    with a position beyond `largest`, is left as it falls and marked singular. Where several
-    answers exist, this is the smallest, measured against `largest`.
+    with a position beyond `max_position`, is left as it falls and marked singular. Where several
+    answers exist, this is the smallest, measured against `max_position`.
     """
-    risk, unit_risk, largest = _checked(risk, unit_risk, largest)
-    bounded = np.isfinite(largest)
-    widest = np.where(bounded, largest, 0.0).max(axis=-1, keepdims=True, initial=0.0)
-    scale = np.where(bounded, largest, np.where(widest > 0, widest * _UNBOUNDED_PREFERENCE, 1.0))
+    risk, unit_risk, max_position = _checked(risk, unit_risk, max_position)
+    bounded = np.isfinite(max_position)
+    widest = np.where(bounded, max_position, 0.0).max(axis=-1, keepdims=True, initial=0.0)
+    scale = np.where(
+        bounded, max_position, np.where(widest > 0, widest * _UNBOUNDED_PREFERENCE, 1.0)
+    )
     rows = unit_risk * scale[..., None, :]
     shape = np.broadcast_shapes(risk.shape[:-1], rows.shape[:-2])
     found = np.zeros((*shape, rows.shape[-1]))
@@ -53,7 +57,7 @@ def exact_hedge(risk: ArrayLike, unit_risk: ArrayLike, largest: ArrayLike = np.i
         length = np.where(apart, length, np.inf)
         direction = free / length
         trial = found - direction * (risk[..., greek, None] / size + _dot(row, found)) / length
-        usable = apart & (np.abs(trial * scale) <= largest).all(axis=-1, keepdims=True)
+        usable = apart & (np.abs(trial * scale) <= max_position).all(axis=-1, keepdims=True)
         found = np.where(usable, trial, found)
         directions.append(direction * usable)
         met[..., greek] = usable[..., 0]
@@ -70,14 +74,16 @@ def _dot(first: Array, second: Array) -> Array:
 
 
 def _checked(
-    risk: ArrayLike, unit_risk: ArrayLike, largest: ArrayLike
+    risk: ArrayLike, unit_risk: ArrayLike, max_position: ArrayLike
 ) -> tuple[Array, Array, Array]:
-    risk, unit_risk, largest = (np.asarray(each, float) for each in (risk, unit_risk, largest))
+    risk, unit_risk, max_position = (
+        np.asarray(each, float) for each in (risk, unit_risk, max_position)
+    )
     if unit_risk.ndim < 2 or risk.shape[-1:] != unit_risk.shape[-2:-1]:
         raise InputError(
             f"unit_risk needs a row for each greek and a column for each hedge, but its shape is "
             f"{unit_risk.shape} and that of risk is {risk.shape}"
         )
-    if not (np.isfinite(risk).all() and np.isfinite(unit_risk).all() and (largest >= 0).all()):
-        raise InputError("greeks must be finite, and largest must not be negative")
-    return risk, unit_risk, largest * np.ones(unit_risk.shape[-1])
+    if not (np.isfinite(risk).all() and np.isfinite(unit_risk).all() and (max_position >= 0).all()):
+        raise InputError("greeks must be finite, and max_position must not be negative")
+    return risk, unit_risk, max_position * np.ones(unit_risk.shape[-1])

@@ -16,7 +16,7 @@ from backtester.market.market import Market
 from backtester.market.rolls import RollRule
 from backtester.pricing.arguments import Array
 
-Adjustment = Literal["difference", "ratio", "none"]
+RollAdjustment = Literal["difference", "ratio", "none"]
 
 
 def listed_futures(market: Market, chain: str) -> list[Future]:
@@ -61,7 +61,7 @@ class ContinuousFutures:
         self._catch_up()
         return None if self.symbol is None else self._future(self.symbol)
 
-    def prices(self, count: int, adjustment: Adjustment = "difference") -> Array:
+    def prices(self, count: int, adjustment: RollAdjustment = "difference") -> Array:
         """Up to `count` prices, oldest first, ending at the present contract's real price.
 
         Earlier prices are shifted ("difference") or scaled ("ratio") by the gap at each later roll.

@@ -12,7 +12,7 @@ from backtester.pricing.greeks import DELTA, GAMMA, GREEK_NAMES, VEGA
 from backtester.simulation.book import PathBook
 from backtester.simulation.hedgers import Hedger
 from backtester.simulation.legs import Leg
-from backtester.strategies.greek_table import ONE_YEAR_VEGA, greek_weights  # type: ignore
+from backtester.strategies.parts.greek_table import ONE_YEAR_VEGA, greek_weights  # type: ignore
 
 
 class GreekHedger(Hedger):
@@ -40,12 +40,12 @@ class GreekHedger(Hedger):
             total, units = self._tables(adjust)
         by_rule: Any = np.inf
         if new_bar and book.step:
-            by_rule = strategy.rule.tolerance(self.state(total[DELTA], gamma))
+            by_rule = strategy.rule.delta_tolerance(self.state(total[DELTA], gamma))
         by_rule = np.where(np.broadcast_to(self._owed, book.paths), 0.0, by_rule)[:, None]
         tolerance = np.where(self._is_delta, np.maximum(self._tolerance, by_rule), self._tolerance)
         risk = total[self._rows].T
         held = self._columns([book.expected(leg.symbol) for leg in hedges])
-        limit = np.array([strategy.limits.get(leg.symbol, math.inf) for leg in hedges])
+        limit = np.array([strategy.max_position.get(leg.symbol, math.inf) for leg in hedges])
         outside = np.abs(risk) > tolerance
         due = (by_rule[:, 0] < np.inf) & (outside.any(axis=1) | (np.abs(held) > limit).any(axis=1))
         if not due.any():

@@ -77,7 +77,7 @@ def _one_path(
             costs.append(engine.book.in_run_currency({fill.currency: paid}))
 
     def warn(breach: LimitBreach) -> None:
-        message = f"{breach.measure} passed its limit of {breach.maximum:,.10g} on one path or more"
+        message = f"{breach.measure} passed its limit of {breach.max_value:,.10g} on one path or more"
         hear(Notice(breach.time, "limit_breach", breach.subject, message))
 
     engine.bus.subscribe(Fill, count)

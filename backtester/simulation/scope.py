@@ -71,10 +71,8 @@ def _of_strategy(strategy: Any) -> Iterator[str]:
     if type(strategy) is DeltaHedge:
         yield from _beyond(strategy, "hedge rule volatility roll", "the strategy's")
     elif type(strategy) is GreekHedge:
-        keys = (
-            "greeks hedges tolerance to_edge limits cost_weight max_leverage rule volatility roll"
-        )
-        yield from _beyond(strategy, keys, "the strategy's")
+        keys = "greeks hedges tolerance to_edge max_position cost_weight max_leverage"
+        yield from _beyond(strategy, f"{keys} rule volatility roll", "the strategy's")
         if not all(isinstance(each, str) for each in strategy.hedges):
             yield "a hedge option that is picked along the way"
     elif type(strategy) is not Strategy:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from backtester import Context, Future
-from backtester.dates import MICROSECONDS_PER_YEAR, to_instant
 from backtester.pricing.carry import Carry
 
+from ..parts.timing import years_to
 from .basket import TradingCosts, values
 
 
@@ -30,14 +30,13 @@ class FairValue:
         self.future = future
         self.price = context.price(future.symbol)
         self._financing, self._currency = context.financing, str(future.currency)
-        now, expiry = to_instant(context.now), to_instant(future.expiry)
-        years = max(expiry - now, 0) / MICROSECONDS_PER_YEAR
+        years = max(years_to(context, future.expiry), 0.0)
         self.rate = context.rate(self._currency, years)
         dividend_yield = context.dividend_yield(index, years)
         # A yield stands for all the dividends, as it does for options.
         declared = () if dividend_yield else context.dividends(index)
         dividends = [
-            ((to_instant(each.pay_time) - now) / MICROSECONDS_PER_YEAR, each.amount)
+            (years_to(context, each.pay_time), each.amount)
             for each in declared
             if each.time <= future.expiry
         ]

@@ -45,7 +45,7 @@ def whole_shares(
         if quantity := share.round_to_lot(count * units / share.multiplier):
             basket[symbol] = quantity
     if not basket:
-        raise InputError("the cash leg rounds to no shares at all: raise contracts")
+        raise InputError("the cash leg rounds to no shares at all: raise quantity")
     return basket
 
 

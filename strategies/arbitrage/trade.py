@@ -177,9 +177,9 @@ class Trade(Account):
         context.record(
             "trades",
             entered=to_datetime(self.entered),
-            contract=self.future,
+            symbol=self.future,
             direction="cash_and_carry" if self.direction > 0 else "reverse",
-            contracts=self.contracts,
+            quantity=self.contracts,
             exit=self.exit,
             currency=self.currency,
             signalled=self.signalled,

@@ -3,8 +3,8 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from backtester.strategies.futures_hedge import FuturesHedge
-from backtester.strategies.index_arbitrage import IndexArbitrage
+from backtester.strategies import FuturesHedge, IndexArbitrage
+from backtester.strategies.parts.futures_score import variance_removed
 
 from backtester import Equity, Future, Futures, PhysicalExposure, Strategy, run
 from backtester.hedging.ratios import (
@@ -15,7 +15,6 @@ from backtester.hedging.ratios import (
     pnl_deviation,
     position_risk,
 )
-from backtester.hedging.scores import variance_removed
 from backtester.pricing.estimators import betas
 from tests.books.checking import worked
 from tests.futures.markets import day, rows
@@ -126,7 +125,7 @@ def test_hedged_purchase(case):
     g = case.given
     end = g.price_at_expiry
     result = one_for_one(-g.quantity, g.contract_size, [g.spot, end], [g.futures, end])
-    case.check(contracts=result.records["hedge"].held[0], pnl=result.pnl)
+    case.check(contracts=result.records["sizing"].held[0], pnl=result.pnl)
 
 
 @worked("kotze-exhibit1", "kotze-exhibit2")
@@ -135,7 +134,7 @@ def test_hedged_receivable(case):
     spot, future = [g.spot_entry, g.spot_exit], [g.future_entry, g.future_exit]
     result = one_for_one(g.usd_receivable, g.contract_size, spot, future)
     unhedged, at_first = result.table("unhedged").equity.iloc[-1], g.usd_receivable * g.spot_entry
-    assert result.records["hedge"].held[0] == g.contracts
+    assert result.records["sizing"].held[0] == g.contracts
     case.check(
         spot_proceeds=at_first + unhedged,
         futures_pnl=result.pnl - unhedged,

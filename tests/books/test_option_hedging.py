@@ -4,7 +4,8 @@ import numpy as np
 from backtester.strategies import DeltaHedge, GreekHedge
 
 from backtester import Equity, Future, FxSpot
-from backtester.hedging import Leland, exact_hedge
+from backtester.hedging import exact_hedge
+from backtester.hedging.rules import Leland
 from tests.books.checking import worked
 from tests.building import bars, play
 from tests.options.chains import CLOSE, held, option

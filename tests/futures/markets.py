@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pandas as pd
-from backtester.strategies.index_arbitrage import IndexArbitrage
+from backtester.strategies import IndexArbitrage
 
 from backtester import Equity, Future, Index, run
 

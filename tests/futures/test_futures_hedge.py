@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from backtester.strategies.futures_hedge import FuturesHedge
+from backtester.strategies import FuturesHedge
 
 from backtester import Equity, Future, Futures, InputError, PhysicalExposure, run
 from tests.futures.markets import day, rows
@@ -35,7 +35,7 @@ def hedged(strategy, prices=None, quantity=-50_000, until=400, fractional=True, 
 
 
 def last_ratios(result):
-    table = result.records["hedge"]
+    table = result.records["sizing"]
     return table[table.time == table.time.max()].ratio.tolist()
 
 
@@ -62,7 +62,7 @@ def test_an_exposure_moves_no_cash_before_its_date():
 
 def test_ols_is_the_slope_of_the_last_window():
     prices = walks()
-    table = hedged(FuturesHedge("F", ratio={"type": "ols", "window": 40})).records["hedge"]
+    table = hedged(FuturesHedge("F", ratio={"type": "ols", "window_bars": 40})).records["sizing"]
     moves = pd.DataFrame(prices).diff()
     slopes = moves.S.rolling(40, min_periods=20).cov(moves.F) / moves.F.rolling(40, 20).var()
     assert table.ratio.tolist() == pytest.approx(slopes.dropna().tolist())
@@ -73,7 +73,7 @@ def test_ewma_agrees_with_pandas():
     moves = pd.DataFrame(walks()).diff().dropna()
     ratio = (moves.S * moves.F).ewm(alpha=0.06).mean() / (moves.F**2).ewm(alpha=0.06).mean()
     result = hedged(FuturesHedge("F", ratio={"type": "ewma", "decay": 0.94}), start=day(150))
-    assert result.records["hedge"].ratio.tolist() == pytest.approx(ratio[-11:].tolist())
+    assert result.records["sizing"].ratio.tolist() == pytest.approx(ratio[-11:].tolist())
 
 
 def test_a_basket_hedge_is_the_multiple_regression():
@@ -97,7 +97,7 @@ def test_garch_raises_the_ratio_when_only_spot_turns_wild():
     wild = np.where(np.arange(701) // 100 % 2, 1.0, 3.0)
     prices = {"S": 500 + (wild * (0.9 * shared + 0.2 * own)).cumsum(), "F": 500 + shared.cumsum()}
     strategy = FuturesHedge("F", ratio="garch", every_bars=10)
-    ratio = hedged(strategy, prices, until=900, start=day(500)).records["hedge"].ratio
+    ratio = hedged(strategy, prices, until=900, start=day(500)).records["sizing"].ratio
     assert ratio[5:10].mean() == pytest.approx(0.9, rel=0.25)
     assert ratio[15:20].mean() == pytest.approx(2.7, rel=0.25)
 
@@ -111,7 +111,7 @@ def test_no_ratio_sees_the_future(ratio):
     }
     first, second = (
         hedged(FuturesHedge("F", ratio=ratio), each, start=day(105), unhedged=False).records[
-            "hedge"
+            "sizing"
         ]
         for each in (prices, changed)
     )
@@ -121,7 +121,7 @@ def test_no_ratio_sees_the_future(ratio):
 
 def test_whole_contracts_leave_position_risk():
     result = hedged(FuturesHedge("F"), quantity=-1_030, fractional=False, start=day(158))
-    last = result.records["hedge"].iloc[-1]
+    last = result.records["sizing"].iloc[-1]
     assert last.held == round(last.wanted) != last.wanted
     deviation = 100 * np.diff(walks()["F"]).std(ddof=1)
     assert last.position_risk == pytest.approx(abs(last.held - last.wanted) * deviation)
@@ -163,7 +163,7 @@ def portfolio(strategy):
             ],
             positions={"A": 1000, "B": 200},
             start=day(60),
-        ).records["hedge"],
+        ).records["sizing"],
         shares,
         prices["F"][-1],
     )
@@ -229,12 +229,12 @@ def test_a_tail_discounts_from_each_date():
         FuturesHedge("CL", ratio="one_for_one", tail=True), market={"rate": {"USD": 0.2}}
     )
     wanted = -30 * math.exp(-0.2 * 10 / 365) - 200 * math.exp(-0.2 * 65 / 365)
-    assert result.records["hedge"].wanted[0] == pytest.approx(wanted)
+    assert result.records["sizing"].wanted[0] == pytest.approx(wanted)
 
 
 def test_the_gaps_at_rolls_are_not_taken_for_price_moves():
     result = chain_run(FuturesHedge("CL"))
-    assert result.records["hedge"].ratio.tolist() == pytest.approx([1] * 45)
+    assert result.records["sizing"].ratio.tolist() == pytest.approx([1] * 45)
     assert "no_hedge_ratio" in set(result.notices.kind)
 
 
@@ -242,12 +242,12 @@ def test_days_that_one_series_lacks_do_not_shift_the_other():
     future = walks()["F"]
     spot = np.where(np.arange(STEPS + 1) % 7 == 3, np.nan, 2 * future)
     result = hedged(FuturesHedge("F"), {"S": spot, "F": future}, start=day(156))
-    assert result.records["hedge"].ratio.tolist() == pytest.approx([2] * 5)
+    assert result.records["sizing"].ratio.tolist() == pytest.approx([2] * 5)
 
 
 def test_a_band_saves_trades():
-    free, banded = (hedged(FuturesHedge("F", band_contracts=band)) for band in (0, 10))
-    table = banded.records["hedge"]
+    free, banded = (hedged(FuturesHedge("F", tolerance=band)) for band in (0, 10))
+    table = banded.records["sizing"]
     assert 1 < (table.held - table.wanted).abs().max() <= 10
     assert len(banded.fills) < len(free.fills) / 4
 
@@ -262,7 +262,7 @@ def test_its_memory_is_json():
         hedged(kind("F", ratio="garch"), start=day(150)).records
         for kind in (FuturesHedge, Restarted)
     )
-    for name in ("hedge", "score"):
+    for name in ("sizing", "score"):
         pd.testing.assert_frame_equal(first[name], second[name])
 
 
@@ -275,7 +275,7 @@ def test_its_memory_is_json():
         ({"hedge": "F", "ratio": "olss"}, "Did you mean 'ols'"),
         ({"hedge": ["F", "G"], "ratio": "one_for_one"}, "one future against one thing"),
         ({"hedge": "F", "ratio": {"type": "beta", "value": {"X": 1}}}, "no beta for S"),
-        ({"hedge": "F", "ratio": {"type": "ols", "window": 5000}}, "raise history_bars"),
+        ({"hedge": "F", "ratio": {"type": "ols", "window_bars": 5000}}, "raise history_bars"),
     ],
 )
 def test_bad_settings_are_named(keys, message):

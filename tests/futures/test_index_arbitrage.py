@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from backtester.strategies.index_arbitrage import IndexArbitrage
+from backtester.strategies import IndexArbitrage
 
 from backtester import Equity, Futures, Index, InputError, run
 from backtester.pricing.carry import Carry
@@ -209,7 +209,7 @@ def test_fills_at_the_open_are_not_tracking_error():
 
 
 def test_trades_pile_up_to_the_limit():
-    result = arbitrage(dict.fromkeys(range(9), 3), strategy={"contracts": 2, "max_contracts": 7})
+    result = arbitrage(dict.fromkeys(range(9), 3), strategy={"quantity": 2, "max_position": 7})
     assert trades_of(result).entered.tolist() == [day(0), day(1), day(2)]
     assert result.positions.query("symbol == 'F'").quantity.min() == -6
     assert trades_of(result).made.sum() == pytest.approx(result.pnl)
@@ -301,7 +301,7 @@ def test_the_basket_follows_a_split():
             [rows(name, path) for name, path in {**shares, "F": future}.items()]
         ),
         more_data=[pd.DataFrame({"time": [day(10)], "symbol": "A", "split": 1.5})],
-        strategy={"contracts": 1, "max_contracts": 2},
+        strategy={"quantity": 1, "max_position": 2},
     )
     held = result.positions.query("time == @day(11)").set_index("symbol").quantity
     assert held[list("ABC")].tolist() == [2 * round(100 / divisor)] * 3
@@ -330,7 +330,7 @@ def chain_run(far_points, fill="close", **strategy):
 
 @pytest.mark.parametrize("fill", ["close", "next"])
 def test_a_roll_keeps_the_basket(fill):
-    result = chain_run(2, fill, roll=True)
+    result = chain_run(2, fill, may_roll=True)
     first, second = trades_of(result).itertuples()
     assert (first.exit, second.exit) == ("roll", "settlement")
     assert result.fills.query("symbol == 'A'").quantity.tolist() == [200, -200]
@@ -342,8 +342,8 @@ def test_a_roll_keeps_the_basket(fill):
 
 
 def test_a_roll_that_does_not_pay_is_not_made():
-    assert only_trade(chain_run(0.4, roll=True)).exit == "settlement"
-    trade = only_trade(chain_run(0.4, roll=True, hold_to_settlement=False))
+    assert only_trade(chain_run(0.4, may_roll=True)).exit == "settlement"
+    trade = only_trade(chain_run(0.4, may_roll=True, hold_to_settlement=False))
     assert (trade.exit, trade.time) == ("before_expiry", day(30))
 
 
@@ -375,8 +375,8 @@ def test_implied_repo_inverts_the_forward():
     ("strategy", "message"),
     [
         ({"fund": "A", "largest": 2}, "give one of"),
-        ({"contracts": 3, "max_contracts": 2}, "less than the contracts"),
-        ({"contracts": 1.5}, "not a multiple of its lot"),
+        ({"quantity": 3, "max_position": 2}, "less than the quantity"),
+        ({"quantity": 1.5}, "not a multiple of its lot"),
         ({"members": ["Z"]}, "Z is not in IDX"),
         ({"fund": "IDX"}, "must be an equity"),
     ],

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from backtester.strategies.spread_trade import SpreadTrade
+from backtester.strategies import SpreadTrade
 
 from backtester import Equity, Future, Futures, InputError, run
 from tests.futures.markets import day, rows
@@ -16,7 +16,7 @@ def walk(count):
 def pair(spread, fill="close", **keys):
     second = walk(len(spread))
     return run(
-        SpreadTrade("A", "B", **{"quantity": 100, "ratio": 2, "window": 10, **keys}),
+        SpreadTrade("A", "B", **{"quantity": 100, "ratio": 2, "window_bars": 10, **keys}),
         data=[rows("A", 2 * second + spread), rows("B", second)],
         instruments=[Equity("A"), Equity("B")],
         execution={"fill": fill},
@@ -40,7 +40,7 @@ def test_a_stop_waits_for_the_spread_to_come_back():
 
 
 def test_a_trade_ends_after_most_bars():
-    assert pair([*CALM, 1, 1, 1, 1], most_bars=2).records["spread"].side.tolist() == [-1, -1, 0, 0]
+    assert pair([*CALM, 1, 1, 1, 1], max_bars=2).records["spread"].side.tolist() == [-1, -1, 0, 0]
 
 
 def test_the_ratio_is_from_earlier_bars_and_is_kept_while_open():
@@ -58,7 +58,7 @@ def test_a_calendar_spread_rolls_both_legs():
         for rank, last in enumerate((18, 46, 74))
     ]
     result = run(
-        SpreadTrade("CL", quantity=2, window=10, roll={"days_before_expiry": 2}),
+        SpreadTrade("CL", quantity=2, window_bars=10, roll={"days_before_expiry": 2}),
         data=[pd.concat(contracts)],
         instruments=[Futures("CL", multiplier=1000)],
         execution={"fill": "close"},
@@ -71,7 +71,7 @@ def test_lone_futures_are_sized_by_multiplier_and_left_before_expiry():
     second = walk(19)
     result = run(
         SpreadTrade(
-            "A", "B", quantity=5, ratio=1, window=10, exit=-9, roll={"days_before_expiry": 1}
+            "A", "B", quantity=5, ratio=1, window_bars=10, exit=-9, roll={"days_before_expiry": 1}
         ),
         data=[rows("A", second + np.array([*CALM, *[1] * 9])), rows("B", second)],
         instruments=[
@@ -105,7 +105,7 @@ def test_a_split_during_a_trade_changes_no_score(leg, ratio):
     prices[leg][12:] /= 2
     split = rows(leg, prices[leg]).iloc[[12]][["time", "symbol"]].assign(split=2)
     result = run(
-        SpreadTrade("A", "B", quantity=100, ratio=ratio, window=10),
+        SpreadTrade("A", "B", quantity=100, ratio=ratio, window_bars=10),
         data=[rows("A", prices["A"]), rows("B", prices["B"]), split],
         instruments=[Equity("A"), Equity("B")],
         execution={"fill": "close"},

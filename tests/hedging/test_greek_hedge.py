@@ -84,7 +84,7 @@ def test_a_singular_system_is_reported_and_not_answered_with_huge_trades():
 
 
 def test_a_limit_binds_and_is_reported():
-    result = hedged(greeks=ALL[:2], hedges=HEDGES[:2], limits={"NEAR": 300})
+    result = hedged(greeks=ALL[:2], hedges=HEDGES[:2], max_position={"NEAR": 300})
     assert held(result)["NEAR"] == pytest.approx(300)
     assert result.risk.delta[0] == pytest.approx(0, abs=1e-6)
     assert notices(result, "hedge_limit")
@@ -123,7 +123,7 @@ def test_delta_alone_trades_as_the_delta_hedge_does():
 def test_each_vega_bucket_is_hedged_in_its_own_option():
     positions, strategy = (
         {"BOOK": -1000, "TWIN": 400},
-        GreekHedge(greeks=["vega", "delta"], hedges=HEDGES, vega_buckets=[120]),
+        GreekHedge(greeks=["vega", "delta"], hedges=HEDGES, vega_bucket_days=[120]),
     )
     result = play(
         strategy,
@@ -196,7 +196,8 @@ def on_chain(strategy, spots, expiries, execution=CLOSE, **settings):
 @pytest.mark.parametrize("execution", [CLOSE, {}])
 def test_a_picked_option_is_bought_at_the_ask_and_rolled(execution):
     strategy = GreekHedge(
-        greeks=ALL[:2], hedges=["XYZ", {"right": "put", "days": 30, "delta": 0.25, "roll_days": 10}]
+        greeks=ALL[:2],
+        hedges=["XYZ", {"right": "put", "days": 30, "delta": 0.25, "days_before_expiry": 10}],
     )
     spots = {0: 100, 1: 100, 17: 100, 18: 102, 19: 102}
     result = on_chain(
@@ -247,7 +248,14 @@ def test_a_hedge_with_no_quote_waits_while_the_others_trade():
 
 def test_a_sale_from_a_chain_is_bought_back_and_sold_again():
     strategy = DeltaHedge(
-        "XYZ", sell={"right": "call", "days": 30, "moneyness": 1.04, "roll_days": 5, "quantity": 10}
+        "XYZ",
+        sell={
+            "right": "call",
+            "days": 30,
+            "moneyness": 1.04,
+            "days_before_expiry": 5,
+            "quantity": 10,
+        },
     )
     result = on_chain(strategy, {0: 100, 22: 100, 23: 102}, (28, 56), unhedged=True)
     options = result.fills.query("symbol != 'XYZ'")
@@ -301,7 +309,7 @@ def test_after_the_book_expires_its_hedges_are_closed():
         ({"greeks": ["theta"]}, "greeks"),
         ({"greeks": ["delta", "delta"]}, "twice"),
         ({"tolerance": {"vanna": 1}}, "vanna has a tolerance"),
-        ({"limits": {"NAER": 1}}, "NAER"),
+        ({"max_position": {"NAER": 1}}, "NAER"),
         ({"hedges": ["XYZ", "NAER"]}, "Did you mean 'NEAR'"),
         ({"hedges": [{"right": "put", "days": 30}]}, "its underlying"),
         (

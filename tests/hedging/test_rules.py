@@ -3,7 +3,14 @@ import pytest
 from backtester.strategies import DeltaHedge
 
 from backtester import Equity, InputError
-from backtester.hedging import DeltaBand, HedgeState, Interval, Leland, SpotMove, WhalleyWilmott
+from backtester.hedging.rules import (
+    DeltaBand,
+    HedgeState,
+    Interval,
+    Leland,
+    SpotMove,
+    WhalleyWilmott,
+)
 from tests.building import bars, play
 from tests.options.chains import CLOSE, greeks, held, option
 
@@ -29,11 +36,11 @@ STATE = HedgeState(
         (Interval(days=2), 0),
         (Interval(minutes=47 * 60), -8),
         (Interval(minutes=47 * 60 + 1), 0),
-        (SpotMove(fraction=0.02), -8),
-        (SpotMove(fraction=0.021), 0),
-        (DeltaBand(width=8), 0),
-        (DeltaBand(width=5), -8),
-        (DeltaBand(width=5, to_edge=True), -3),
+        (SpotMove(move=0.02), -8),
+        (SpotMove(move=0.021), 0),
+        (DeltaBand(tolerance=8), 0),
+        (DeltaBand(tolerance=5), -8),
+        (DeltaBand(tolerance=5, to_edge=True), -3),
         # 1.5 * 0.01 * 102 * 4 / 0.765 is 8, so the band is 2.
         (WhalleyWilmott(cost=0.01, risk_aversion=0.765), -6),
     ],
@@ -77,7 +84,7 @@ def test_the_band_and_the_delta_left_are_recorded():
     deltas = [
         100 * greeks(1, spot, 105, (30 - n) / 365, 0.2)[0] for n, spot in enumerate((100, 101, 105))
     ]
-    record = hedged([100, 101, 105], rule=DeltaBand(width=10, to_edge=True)).records["hedge"]
+    record = hedged([100, 101, 105], rule=DeltaBand(tolerance=10, to_edge=True)).records["hedge"]
     assert record.before.tolist() == pytest.approx(
         [-deltas[0], deltas[0] - deltas[1], deltas[0] - deltas[2]]
     )

@@ -104,7 +104,7 @@ def test_a_structure_is_rolled_whole(execution):
 
 def test_a_structure_is_followed_through_a_split():
     strategy = HoldStructure(
-        "XYZ", structure="strangle", days=30, strikes=[50, 100], roll_days=28, repeat=False
+        "XYZ", structure="strangle", days=30, strikes=[50, 100], days_before_expiry=28, repeat=False
     )
     before = chain([100], [30], lambda *_: 1.0, strikes=np.array([50.0, 100]))
     after = chain({1: 50, 2: 50}, [30], lambda *_: 1.0, strikes=np.array([25.0, 50]))
@@ -144,7 +144,7 @@ def test_strikes_that_fall_together_are_not_traded():
         ({"structure": "butterfly", "moneyness": [0.9, 1.1]}, "3 rising strikes"),
         ({"structure": "calendar"}, "far_days"),
         ({"structure": "straddle", "right": "put"}, "takes no right"),
-        ({"structure": "straddle", "roll_days": 30}, "less than days"),
+        ({"structure": "straddle", "days_before_expiry": 30}, "less than days"),
     ],
 )
 def test_bad_structures(keys, cause):
@@ -223,7 +223,7 @@ def test_volatility_is_sold_when_rich_closed_and_bought_when_cheap():
         [100 * math.exp(step * (n % 2)) for n in range(7)],
         [0.3, 0.3, 0.3, 0.21, 0.19, 0.1, 0.1],
     )
-    strategy = VolatilityTrade("XYZ", days=30, lookback=2, quantity=10, strike_step=1)
+    strategy = VolatilityTrade("XYZ", days=30, window_bars=2, quantity=10, strike_step=1)
     market = {**NO_RATE, "volatility": {"XYZ": {"series": "VOL"}}}
     result = play(
         strategy,
@@ -243,6 +243,6 @@ def test_volatility_is_sold_when_rich_closed_and_bought_when_cheap():
 
 
 def test_a_chain_gives_the_implied_volatility_at_spot():
-    result = quoted(VolatilityTrade("XYZ", days=30, lookback=1), [101, 101])
+    result = quoted(VolatilityTrade("XYZ", days=30, window_bars=1), [101, 101])
     assert result.records["volatility"].implied.tolist() == pytest.approx([skew(101)])
     assert held(result)[listed(30, "P", 100)] == held(result)[listed(30, "C", 100)] == -1

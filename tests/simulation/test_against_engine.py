@@ -5,8 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from backtester.strategies.delta_hedge import DeltaHedge
-from backtester.strategies.greek_hedge import GreekHedge
+from backtester.strategies import DeltaHedge, GreekHedge
 
 from backtester import Equity, Strategy
 from backtester.hedging import HedgeRule
@@ -18,9 +17,9 @@ RULES = [
     {"type": "interval"},
     {"type": "interval", "bars": 3},
     {"type": "interval", "days": 2},
-    {"type": "spot_move", "fraction": 0.015},
-    {"type": "delta_band", "width": 40},
-    {"type": "delta_band", "width": 40, "to_edge": True},
+    {"type": "spot_move", "move": 0.015},
+    {"type": "delta_band", "tolerance": 40},
+    {"type": "delta_band", "tolerance": 40, "to_edge": True},
     {"type": "whalley_wilmott", "cost": 0.001, "risk_aversion": 0.01},
     {"type": "leland", "cost": 0.0001, "days": 1},
 ]
@@ -121,7 +120,8 @@ def test_greek_hedge(seed):
         rule=pick([RULES[0]] * 4 + RULES),
         volatility=pick([None, 0.35]),
         **pick(
-            [{}] * 4 + [{"tolerance": {"gamma": 2}}, {"limits": {"NEAR": 5}}, {"cost_weight": 1}]
+            [{}] * 4
+            + [{"tolerance": {"gamma": 2}}, {"max_position": {"NEAR": 5}}, {"cost_weight": 1}]
         ),
     )
     assert_replays(strategy, **random_settings(pick))
@@ -160,22 +160,22 @@ class Counter(Strategy):
 
 
 class WideWhenLow(HedgeRule):
-    def tolerance(self, state):
+    def delta_tolerance(self, state):
         return np.where(state.spot < 100, 0.2, 0.0)
 
 
 class OnlyForOnePath(HedgeRule):
-    def tolerance(self, state):
+    def delta_tolerance(self, state):
         return 0.2 if state.spot < 100 else 0.0
 
 
 class NeedsAFloat(HedgeRule):
-    def tolerance(self, state):
+    def delta_tolerance(self, state):
         return 0.2 * state.spot.is_integer()
 
 
 class MixesPaths(HedgeRule):
-    def tolerance(self, state):
+    def delta_tolerance(self, state):
         return 0.2 * (np.max(state.spot) > 105)
 
 

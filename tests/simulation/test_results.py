@@ -103,7 +103,7 @@ def test_a_fair_hedge_has_no_mean_error_and_gamma_narrows_it():
 
 def test_frontier_runs_each_rule_on_the_same_paths(tmp_path):
     rules = [{"type": "interval", "bars": 1}, {"type": "interval", "bars": 6}]
-    rules.append({"type": "delta_band", "width": 0})
+    rules.append({"type": "delta_band", "tolerance": 0})
     execution = {"fill": "close", "spread": {"fraction": 0.01}}
     table = {"paths": 500, "rules": rules}
     result = simulated(DeltaHedge("XYZ"), table, execution=execution, out=tmp_path / "out")
@@ -151,8 +151,8 @@ def test_a_run_that_ends_early_reports_the_price_and_the_open_option_of_that_tim
 def test_a_breached_risk_limit_is_told_and_laid_at_the_right_door(maximum, starts):
     # A rise of a fifth costs the bare call about 14, and the hedged one about 2.
     risk = {
-        "stress": [{"name": "rally", "price": {"XYZ": 0.2}}],
-        "limit": [{"measure": "stress", "maximum": maximum}],
+        "stress": [{"name": "rally", "price_return": {"XYZ": 0.2}}],
+        "limit": [{"measure": "stress", "max_value": maximum}],
     }
     table = {"steps": 1, "paths": 1, "end": "2010-01-02"}
     notices = simulated(DeltaHedge("XYZ"), table, risk=risk, unhedged=True).notices

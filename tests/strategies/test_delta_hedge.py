@@ -90,7 +90,10 @@ def test_with_next_fills_each_hedge_is_a_bar_late_and_is_not_repeated():
 
 @pytest.mark.parametrize(
     ("rule", "days"),
-    [({"type": "interval", "days": 2}, [0, 2, 4]), ({"type": "delta_band", "width": 50}, [0, 3])],
+    [
+        ({"type": "interval", "days": 2}, [0, 2, 4]),
+        ({"type": "delta_band", "tolerance": 50}, [0, 3]),
+    ],
 )
 def test_a_schedule_or_a_band_decides_when(rule, days):
     fills = hedge([100, 101, 102, 104, 105], rule=rule).fills
@@ -138,7 +141,9 @@ def test_a_hedge_in_a_chain_is_rolled():
 @pytest.mark.parametrize("settlement", ["cash", "physical"])
 def test_nothing_is_left_after_expiry_even_inside_a_band(settlement):
     option = call(expiry=day(2), multiplier=100, settlement=settlement)
-    result = hedge([100, 101, 103, 104], option=option, rule={"type": "delta_band", "width": 500})
+    result = hedge(
+        [100, 101, 103, 104], option=option, rule={"type": "delta_band", "tolerance": 500}
+    )
     assert result.positions.time.max() == day(1)
 
 

@@ -9,7 +9,8 @@ from backtester import Context, Equity, Future, RollRule
 from backtester.dates import Instant
 from backtester.hedging.ratios import HedgeRatio, Legs, Sizing, position_risk
 
-from .past_prices import contract_of, past_prices
+from .chains import contract_of
+from .past_prices import past_prices
 
 Units = dict[tuple[str, str], float]
 """Money per point, by underlying and currency."""
@@ -52,7 +53,7 @@ def legs(
     past = past_prices(
         context,
         [*(name for name, _ in units), *hedges],
-        ratio.window + 1,
+        ratio.window_bars + 1,
         roll,
         "ratio" if ratio.changes == "return" else "difference",
     )
@@ -83,8 +84,8 @@ def record_sizing(
     for place, symbol in enumerate(hedges.symbols):
         sold = -sizing.contracts[place]
         context.record(
-            "hedge",
-            contract=symbol,
+            "sizing",
+            symbol=symbol,
             ratio=sold * hedges.units[place] / units if units else None,
             value_ratio=sold * hedges.values[place] / value if value else None,
             wanted=wanted[place],

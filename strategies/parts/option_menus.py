@@ -13,16 +13,17 @@ from backtester.dates import to_datetime, to_instant
 from backtester.pricing.arguments import Array
 
 Measure = Literal["delta", "price"]
+CALL, PUT = 1, -1
 
 # With no strike step, how far apart options made to order are, and how many are offered.
 _STRIKE_GAP = 0.001
-_MOST_GAPS = 10
+_MAX_GAPS = 10
 # As a share of spot: a listed strike further than this from the one wanted gets a notice.
 _FAR_STRIKE = 0.05
 
 
 class Menu(Protocol):
-    """`sign` is +1 for a call and -1 for a put."""
+    """`sign` is `CALL` or `PUT`."""
 
     @property
     def spot(self) -> float: ...
@@ -56,7 +57,7 @@ class ListedMenu:
     @property
     def strikes(self) -> Array:
         strike = self.listing.options().strike
-        return np.intersect1d(strike[self._rows(1)], strike[self._rows(-1)])
+        return np.intersect1d(strike[self._rows(CALL)], strike[self._rows(PUT)])
 
     def nearest(self, sign: float, strike: float) -> Iterator[Option]:
         in_order = self._in_order(sign, self.listing.options().strike, strike)
@@ -123,10 +124,10 @@ class ModelMenu:
         if self.strike_step:
             strike = round(strike / self.strike_step) * self.strike_step
         step = self.strike_step or _STRIKE_GAP * abs(strike)
-        return (self._option(sign, strike + sign * step * away) for away in range(_MOST_GAPS))
+        return (self._option(sign, strike + sign * step * away) for away in range(_MAX_GAPS))
 
     def at_the_money_volatility(self) -> float | None:
-        rows = self.context.model_options(self.underlying, self.expiry, 1, [self.spot])
+        rows = self.context.model_options(self.underlying, self.expiry, CALL, [self.spot])
         return float(rows.volatility[0])
 
     def _option(self, sign: float, strike: float) -> Option:

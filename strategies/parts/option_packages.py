@@ -3,12 +3,12 @@
 from dataclasses import field
 
 from backtester import Context, Event, Expiry, Option, RollRule, Strategy, terms
-from backtester.dates import to_instant
 from backtester.validation import Name
 
+from .chains import option_underlying, usual_roll
 from .option_choice import Tenor, follow_split
 from .option_menus import Menu
-from .rebalancing import option_underlying
+from .timing import years_left
 
 Legs = dict[Option, float]
 
@@ -29,8 +29,7 @@ def close_package(context: Context) -> None:
         return
     for leg in package["legs"]:
         symbol, option = leg["symbol"], context.instrument(leg["symbol"])
-        assert isinstance(option, Option)
-        if to_instant(option.expiry) > to_instant(context.now) and context.position(symbol):
+        if years_left(context, symbol) > 0 and context.position(symbol):
             context.order(symbol, option.round_to_lot(-leg["quantity"], toward_zero=True))
 
 
@@ -40,7 +39,7 @@ class HoldPackage(Tenor, Strategy):
 
     underlying: Name = field(kw_only=False)
     repeat: bool = True
-    roll: RollRule = field(default_factory=lambda: RollRule(days_before_expiry=5))
+    roll: RollRule = field(default_factory=usual_roll)
 
     def legs(self, context: Context, underlying: str, menu: Menu) -> Legs | None:
         """The options and their quantities, or None if they cannot all be had now."""

@@ -10,7 +10,7 @@ from backtester import Adjustment, Context, Event, InputError, Option, terms
 from backtester.dates import MICROSECONDS_PER_DAY, to_instant
 from backtester.validation import Count, Name, Positive, PositiveCount
 
-from .option_menus import ListedMenu, Menu, ModelMenu
+from .option_menus import CALL, PUT, ListedMenu, Menu, ModelMenu
 
 
 @terms
@@ -19,24 +19,24 @@ class Tenor:
 
     Where a chain is declared on the underlying they are its nearest expiry's, from the root
     `chain` or from any. Otherwise they are made to order, on `multiplier` units. Strikes are
-    multiples of `strike_step`. They are replaced at expiry, or with `roll_days` left, or once the
-    underlying has moved by the fraction `roll_move`.
+    multiples of `strike_step`. They are replaced at expiry, or `days_before_expiry` calendar days
+    sooner, or once the underlying has moved by the fraction `roll_move`.
     """
 
     days: PositiveCount
     chain: Name | None = None
     strike_step: Positive | None = None
     multiplier: Positive = 1.0
-    roll_days: Count | None = None
+    days_before_expiry: Count | None = None
     roll_move: Positive | None = None
 
     def __post_init__(self) -> None:
-        if (self.roll_days or 0) >= self.days:
-            raise ValueError(f"roll_days must be less than days, which is {self.days}")
+        if (self.days_before_expiry or 0) >= self.days:
+            raise ValueError(f"days_before_expiry must be less than days, which is {self.days}")
 
     @property
     def days_left_at_roll(self) -> int:
-        return self.roll_days or 0
+        return self.days_before_expiry or 0
 
     def menu(self, context: Context, underlying: str, days: int | None = None) -> Menu | None:
         """What there is to choose among, or None when nothing can be dealt at this instant."""
@@ -104,7 +104,7 @@ class OptionChoice(Tenor):
 
     def find(self, context: Context, underlying: str, taken: Collection[str] = ()) -> Option | None:
         """The nearest option that is not `taken`, or None when none can be dealt now."""
-        menu, sign = self.menu(context, underlying), 1 if self.right == "call" else -1
+        menu, sign = self.menu(context, underlying), CALL if self.right == "call" else PUT
         if menu is None:
             return None
         strike: float | None = menu.spot * self.moneyness
@@ -128,15 +128,3 @@ def follow_split(context: Context, event: Event) -> None:
             for name, factor in (("spot", event.price_factor), ("quantity", event.quantity_factor)):
                 if name in chosen:
                     chosen[name] *= factor
-
-
-def symbols_held(context: Context) -> set[str]:
-    """The symbols with a position or a working order."""
-    return {*context.positions, *(order.symbol for order in context.working_orders)}
-
-
-def close_out(context: Context, symbol: str) -> None:
-    """Trade an option back to nothing, unless its expiry is about to do that."""
-    option = context.instrument(symbol)
-    if isinstance(option, Option) and to_instant(option.expiry) > to_instant(context.now):
-        context.order_target(symbol, 0)

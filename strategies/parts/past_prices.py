@@ -6,9 +6,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from backtester import Context, Futures, RollRule
+from backtester import Context, RollRule
 from backtester.dates import MICROSECONDS_PER_DAY
 from backtester.pricing.arguments import Array
+
+from .chains import is_chain
 
 
 class PastPrices(NamedTuple):
@@ -16,18 +18,6 @@ class PastPrices(NamedTuple):
 
     adjusted: Array
     quoted: Array
-
-
-def is_chain(context: Context, symbol: str) -> bool:
-    return context.bar(symbol) is None and isinstance(context.instrument(symbol), Futures)
-
-
-def contract_of(context: Context, symbol: str, roll: RollRule) -> str | None:
-    """The symbol itself, or the contract that its chain is in now. None before it has a price."""
-    if is_chain(context, symbol):
-        future = context.continuous(symbol, roll).contract
-        return future.symbol if future else None
-    return symbol if context.bar(symbol) else None
 
 
 def past_prices(

@@ -1,0 +1,1 @@
+"""What the ready strategies are built from. None of it is public."""
