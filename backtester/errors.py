@@ -1,4 +1,4 @@
-"""The errors that a run can end with."""
+"""The errors that a run can end with, and wording that their messages share."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -24,3 +24,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
         return f"Did you mean {by_lower_case[nearest[0]]!r}?"
     more = ", ..." if len(known) > 20 else ""
     return f"Known: {', '.join(known[:20]) or 'none'}{more}."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -112,7 +112,7 @@ class Liquidation(Event):
 
 @dataclass(frozen=True, slots=True)
 class LimitBreach(Event):
-    """At a mark, the size of a `measure` was over its `maximum`, both in the run's currency.
+    """At a mark, the size of a `measure` was over its `max_value`, both in the run's currency.
 
     `subject` is the underlying of a greek, or the name of a stress or of a value at risk.
     """
@@ -120,7 +120,7 @@ class LimitBreach(Event):
     measure: str
     subject: str
     value: float
-    maximum: float
+    max_value: float
 
 
 @dataclass(frozen=True, slots=True)

@@ -65,7 +65,7 @@ class Filler:
     def costs_of(self, contract: Contract) -> Costs:
         if not self._execution.by_symbol:
             return self._execution
-        chain = contract.notional_symbol or contract.chain_symbol
+        chain = contract.costs_symbol
         key = contract.symbol if contract.symbol in self._execution.by_symbol else chain
         if key not in self._costs:
             self._costs[key] = self._execution.costs_of(contract.symbol, chain)

@@ -89,8 +89,13 @@ class Contract(Instrument):
 
     @property
     def notional_symbol(self) -> str | None:
-        """For a contract worth about nothing: whose costs it pays, and on whose price."""
+        """For a contract worth about nothing: the symbol on whose price its costs fall."""
         return None
+
+    @property
+    def costs_symbol(self) -> str:
+        """Whose entry in `execution.by_symbol` applies when it has none of its own."""
+        return self.notional_symbol or self.chain_symbol
 
     @property
     def stated_notional(self) -> float | None:

@@ -113,10 +113,10 @@ def _is_exercised_early(position: Position, book: Book) -> bool:
         right=option.sign,
         strike=option.strike,
         time=(to_instant(option.expiry) - market.now) / MICROSECONDS_PER_YEAR,
-        wait=wait,
+        wait_years=wait,
         **factors,
     )
-    return bool(np.all(choice.exercise))
+    return bool(np.all(choice.should_exercise))
 
 
 def _close_out(position: Position, book: Book, quantity: float, level: float, reason: str) -> None:
