@@ -26,7 +26,7 @@ volatility = { XYZ = { series = "XYZ-VOL" } }
 [strategy]
 type = "delta_hedge"
 hedge = "XYZ"
-rule = { type = "delta_band", width = 100 }
+rule = { type = "delta_band", tolerance = 100 }
 sell = { right = "put", days = 30, strike_step = 1, multiplier = 100, quantity = 20 }
 """
 
@@ -45,11 +45,11 @@ def sweep(workers, watch):
 
     from backtester import run_file, sweep_file
 
-    file, widths = watch.scratch / "run.toml", {"strategy.rule.width": range(1, RUNS + 1)}
+    file, bands = watch.scratch / "run.toml", {"strategy.rule.tolerance": range(1, RUNS + 1)}
     run_file(file)  # So that no worker compiles the kernels.
     # A new folder each time, or the finished runs would be reused.
     with tempfile.TemporaryDirectory() as out, watch:
-        runs = sweep_file(file, sweep=widths, workers=workers, out=out).table("sweep")
+        runs = sweep_file(file, sweep=bands, workers=workers, out=out).table("sweep")
     return {"count": int(runs["pnl"].count()), "mean_pnl": round(runs["pnl"].mean(), 6)}
 
 

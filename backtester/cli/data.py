@@ -1,7 +1,6 @@
 """`backtester data`: see how a file is read, and write it as native data."""
 
 import json
-import re
 import tomllib
 from collections.abc import Iterable
 from datetime import date, time, timedelta
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from backtester.errors import InputError
+from backtester.results.wording import printable
 
 if TYPE_CHECKING:
     from backtester.feeds import Source
@@ -29,7 +29,7 @@ Keys = Annotated[
     ),
 ]
 
-_MOST_SYMBOLS_SHOWN = 60
+_MAX_SYMBOLS_SHOWN = 60
 
 
 @app.command()
@@ -104,13 +104,13 @@ def _summary(found: "Inspection") -> list[str]:
 
 def _symbols(found: "Inspection") -> list[str]:
     rows = [["Symbol", "Rows", "First", "Last", "Longest gap", "Unit", "Fields"]]
-    for symbol, series in sorted(found.series.items())[:_MOST_SYMBOLS_SHOWN]:
+    for symbol, series in sorted(found.series.items())[:_MAX_SYMBOLS_SHOWN]:
         first, last = (str(date(1970, 1, 1) + timedelta(end(series.days))) for end in (min, max))
         gap = f"{series.longest_gap_days} days"
         rows.append(
             [symbol, f"{series.rows:,}", first, last, gap, series.unit, ", ".join(series.fields)]
         )
-    more = len(found.series) - _MOST_SYMBOLS_SHOWN
+    more = len(found.series) - _MAX_SYMBOLS_SHOWN
     return _aligned(rows) + [f"and {more:,} more symbols"] * (more > 0)
 
 
@@ -153,6 +153,5 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 
 
 def _print(lines: Iterable[str]) -> None:
-    # A file's text must not be able to move the cursor or recolour the terminal.
     for line in lines:
-        typer.echo(re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: f"\\u{ord(found[0]):04x}", line))
+        typer.echo(printable(line).replace("\n", "\\n"))

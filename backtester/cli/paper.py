@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -52,7 +53,7 @@ def status(
     """Show how the run stands. Exits with 1 if it is unhealthy."""
     found = _open(file).status(now)
     if as_json:
-        typer.echo(json.dumps(found.to_dict(), indent=2))
+        typer.echo(json.dumps(asdict(found), indent=2, default=datetime.isoformat))
     else:
         _print_status(found)
     if not found.healthy:

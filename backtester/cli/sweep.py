@@ -7,7 +7,7 @@ import typer
 
 from backtester.cli.terminal import Out, default_folder, print_summary, print_table, progress_bar
 
-_MOST_RUNS_SHOWN = 10
+_MAX_RUNS_SHOWN = 10
 
 
 def sweep(
@@ -35,7 +35,7 @@ def sweep(
     if reused := result.manifest["sweep"]["reused_runs"]:
         typer.echo(f"Reused {counted(reused, 'finished run')}.\n")
     shown = Sweep(Analysis(result))
-    frames = {f"Best runs, {shown.criterion}": shown.best_runs(_MOST_RUNS_SHOWN)}
+    frames = {f"Best runs, {shown.criterion}": shown.best_runs(_MAX_RUNS_SHOWN)}
     if "walk_forward" in result.manifest["tables"]:
         frames |= {"Walk forward": shown.windows(), "In and out of sample": shown.totals()}
     for title, frame in frames.items():

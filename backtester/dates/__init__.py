@@ -3,6 +3,7 @@
 from backtester.dates.calendars import Calendar, Calendars
 from backtester.dates.instants import (
     MICROSECONDS_PER_DAY,
+    MICROSECONDS_PER_SECOND,
     MICROSECONDS_PER_YEAR,
     NEVER,
     Instant,
@@ -13,6 +14,7 @@ from backtester.dates.instants import (
 
 __all__ = [
     "MICROSECONDS_PER_DAY",
+    "MICROSECONDS_PER_SECOND",
     "MICROSECONDS_PER_YEAR",
     "NEVER",
     "Calendar",

@@ -11,7 +11,7 @@ from pydantic import AfterValidator
 from backtester.dates.centres import CENTRES, holidays_of
 from backtester.errors import InputError, suggestion
 
-Adjustment = Literal[
+BusinessDayRule = Literal[
     "following", "modified_following", "preceding", "modified_preceding", "unadjusted"
 ]
 
@@ -83,7 +83,7 @@ class BusinessDays:
             closed = self._closed[day.year] = frozenset().union(*each)
         return day not in closed
 
-    def adjust(self, day: date, rule: Adjustment = "modified_following") -> date:
+    def adjust(self, day: date, rule: BusinessDayRule = "modified_following") -> date:
         """Move a day onto a business day. A modified rule turns back rather than change month."""
         if rule == "unadjusted" or self.is_business_day(day):
             return day
@@ -112,7 +112,7 @@ class BusinessDays:
         self,
         day: date,
         tenor: str,
-        rule: Adjustment = "modified_following",
+        rule: BusinessDayRule = "modified_following",
         *,
         end_of_month: bool = False,
     ) -> date:

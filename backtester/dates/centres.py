@@ -88,6 +88,11 @@ def _of_banks(centre: str, year: int, listed: set[date]) -> set[date]:
             # The first of May is a working day, unless it is Prayer Day or Ascension.
             feasts = {after_easter(39), *([after_easter(26)] if year < 2024 else [])}
             return listed - {date(year, 5, 1)} | feasts | day_after_ascension
+        case "sao_paulo":
+            # The exchange also closes on Christmas Eve and the last weekday, when banks still pay.
+            return {day for day in listed if day.month < 12 or day.day == 25}
+        case "mexico_city":
+            return listed | {after_easter(-3), after_easter(-2), date(year, 12, 12)}
         case "sydney":
             return listed | {day for day in _PROCLAIMED_IN_SYDNEY if day.year == year}
     return listed

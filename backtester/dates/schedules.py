@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from backtester.dates.business_days import (
-    Adjustment,
+    BusinessDayRule,
     BusinessDays,
     add_months,
     month_end,
@@ -49,7 +49,7 @@ def schedule(
     end: date,
     frequency: str,
     calendar: BusinessDays,
-    rule: Adjustment = "modified_following",
+    rule: BusinessDayRule = "modified_following",
     *,
     stub: Stub = "short_first",
     end_of_month: bool = False,
@@ -86,7 +86,7 @@ def schedule(
 
 
 @lru_cache(maxsize=65536)
-def _adjusted(calendar: BusinessDays, day: date, rule: Adjustment) -> date:
+def _adjusted(calendar: BusinessDays, day: date, rule: BusinessDayRule) -> date:
     # A curve asks for nearly the same dates day after day.
     return calendar.adjust(day, rule)
 

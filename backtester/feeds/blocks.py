@@ -14,7 +14,7 @@ from backtester.dates import NEVER, Instant
 Block: TypeAlias = dict[str, NDArray[Any]]
 """Columns: `instant`, the codes `symbol` and `origin`, an option's terms, and any values."""
 
-_LEAST_PAGE_ROWS, _PAGE_ROWS = 256, 2048
+_MIN_PAGE_ROWS, _PAGE_ROWS = 256, 2048
 _WINDOW_ROWS = 16_384
 _MEMORY_BYTES = 2**22
 
@@ -25,6 +25,13 @@ def rows_in(block: Block) -> int:
 
 def take(block: Block, rows: Any) -> Block:
     return {name: column[rows] for name, column in block.items()}
+
+
+def run_starts(*columns: NDArray[Any]) -> NDArray[np.bool_]:
+    """Whether each row differs from the one before it in any of the columns."""
+    is_new = np.ones(len(columns[0]), dtype=bool)
+    is_new[1:] = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
+    return is_new
 
 
 def joined(blocks: Sequence[Block]) -> Block:
@@ -71,7 +78,7 @@ class Spool:
             self._held_bytes += sum(column.nbytes for column in block.values())
         types = {name: column.dtype for name, column in block.items()}
         # Short files get short pages, since a window holds a page of every file that it overlaps.
-        step = min(_PAGE_ROWS, max(_LEAST_PAGE_ROWS, len(instants) // 16))
+        step = min(_PAGE_ROWS, max(_MIN_PAGE_ROWS, len(instants) // 16))
         starts = dict.fromkeys(np.searchsorted(instants, instants[::step]).tolist())
         for start, end in pairwise([*starts, len(instants)]):
             page = take(block, slice(start, end))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from backtester.dates import format_instant, to_datetime
 from backtester.errors import InputError
 from backtester.events import Notice
-from backtester.feeds.blocks import Block, take
+from backtester.feeds.blocks import Block, run_starts, take
 from backtester.feeds.fields import BAR_FIELDS
 from backtester.feeds.roster import Roster
 
@@ -23,8 +23,7 @@ def in_order(block: Block, ranks: NDArray[Any], roster: Roster, notices: list[No
     if "sign" in block:
         columns[keys.index("sign")] = block["sign"].astype(np.int8)
     block = take(block, np.lexsort(columns[::-1]))
-    is_first = np.ones(len(instants), dtype=bool)
-    is_first[1:] = np.logical_or.reduce([block[name][1:] != block[name][:-1] for name in keys])
+    is_first = run_starts(*(block[name] for name in keys))
     return block if is_first.all() else _merged(block, is_first, roster, notices)
 
 

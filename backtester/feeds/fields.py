@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 PRICES = ("open", "high", "low", "close", "bid", "ask", "settle")
 BAR_FIELDS = ("open", "high", "low", "close", "volume", "bid", "ask", "settle", "open_interest")
@@ -52,6 +53,7 @@ HEADINGS = {name: words.split() for name, words in (_TIMES | _NUMBERS | _LABELS)
 FIELD_NAMES = tuple(HEADINGS)
 
 
+@lru_cache(maxsize=4096)
 def heading_key(heading: str) -> str:
     """A heading without its case, accents, spaces and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", heading).casefold())

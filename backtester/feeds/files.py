@@ -78,5 +78,9 @@ def read_file(path: Path, origin: Input) -> Iterator[Sheet]:
             raw = file.read()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    yield from read_content(raw, origin)
+
+
+def read_content(raw: bytes, origin: Input) -> Iterator[Sheet]:
     origin.sha256 = hashlib.sha256(raw).hexdigest()
-    yield from read_bytes(raw, origin.name, path.name, origin.source)
+    return read_bytes(raw, origin.name, Path(origin.name).name, origin.source)

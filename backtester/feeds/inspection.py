@@ -86,7 +86,7 @@ def _timing(records: Records) -> str:
     else:
         fallback = source.calendar or "the UTC day"
         words = f"at that day's close, on its instrument's calendar or else {fallback}"
-    if lag := source.publication_lag:
+    if lag := source.publication_lag_days:
         return f"{words}, {lag} working day{'s' * (lag > 1)} after its date"
     is_stated = "known" in records.times and not source.publication_time and not source.stamped_at
     return "at its `known` time" if is_stated else words

@@ -19,9 +19,9 @@ def with_known_times(records: Records, origin: Input, calendars: Calendars) -> R
     known = observed
     if source.stamped_at == "open" and not (observed.bare.all() and source.bar_seconds is None):
         known = Times(known.values + _bar_lengths(records, origin), known.bare)
-    elif source.publication_lag is None and "known" not in records.times:
+    elif source.publication_lag_days is None and "known" not in records.times:
         _remark_on_periods(records, origin)
-    if source.publication_lag:
+    if source.publication_lag_days:
         later_days = _working_days_later(known.days, source, calendars) - known.days
         known = Times(known.values + later_days * MICROSECONDS_PER_DAY, known.bare)
     if source.publication_time is not None and known.bare.any():
@@ -61,14 +61,14 @@ def _remark_on_periods(records: Records, origin: Input) -> None:
         origin.remark(
             "assumption",
             f"every row is dated the first day of a {'month' if is_monthly else 'week'}. If it "
-            "covers that period, it was not known then: set `publication_lag`",
+            "covers that period, it was not known then: set `publication_lag_days`",
         )
 
 
 def _working_days_later(
     days: NDArray[np.int64], source: Source, calendars: Calendars
 ) -> NDArray[np.int64]:
-    lag = source.publication_lag or 0
+    lag = source.publication_lag_days or 0
     distinct, place = np.unique(days.astype("datetime64[D]"), return_inverse=True)
     if source.calendar:
         shifted = [calendars[source.calendar].shift(day, lag) for day in distinct.tolist()]

@@ -1,6 +1,7 @@
 """Checks that turn bad prices into missing ones. Each looks only at its row and earlier ones."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,21 +10,28 @@ from numpy.typing import NDArray
 from backtester.dates import MICROSECONDS_PER_DAY, to_instant
 from backtester.events import Notice, Split
 from backtester.feeds.blocks import Block, take
+from backtester.feeds.faults import (
+    WIDE_OPTION_RATIO,
+    WIDE_RATIO,
+    Fault,
+    Mask,
+    has_price,
+    is_spike,
+    marks_of,
+    outside_range,
+    quote_faults,
+    volume_faults,
+)
 from backtester.feeds.fields import PRICES
 from backtester.feeds.roster import Roster
 from backtester.instruments import Option
 from backtester.market.catalog import Catalog
 
-Mask = NDArray[np.bool_]
-Fault = tuple[str, Mask, tuple[str, ...], str]
-"""A notice's kind, the rows, the fields to blank, and what is wrong with them."""
-
-SPIKE_RATIO = 50.0
-WIDE_RATIO, WIDE_OPTION_RATIO, WIDE_POINTS = 2.0, 10.0, 1.0
-LONG_GAP_DAYS, LONG_GAP_RATIO = 10, 5
+_BAR = ("open", "high", "low", "close")
+_LONG_GAP_DAYS, _LONG_GAP_RATIO = 10, 5
 
 # A series that is not an instrument may be a rate, which goes from 0.001 to 0.1 in good faith.
-_LEAST_SPIKE_OF_A_SERIES = 5.0
+_MIN_SPIKE_OF_A_SERIES = 5.0
 
 
 class Checks:
@@ -46,18 +54,22 @@ class Checks:
 
     def bars(self, block: Block, notices: list[Notice]) -> Block:
         """The bars that are left with a price."""
-        had_price = _has_price(block)
+        had_price = has_price(block)
         self._report(block, "empty_rows", ~had_price, lambda row: "a row with no price", notices)
         ratio = np.where(self._is_option, WIDE_OPTION_RATIO, WIDE_RATIO)[block["symbol"]]
-        for faults in (self._zeros, lambda block: _quote_faults(block, ratio), self._range_faults):
-            for kind, rows, fields, cause in faults(block):
-                if rows.any():
-                    self._blank_bars(
-                        block, (kind, self._checked(block, kind, rows), fields, cause), notices
-                    )
+        # Each is a generator, and so sees the block as the ones before it have left it.
+        faults = self._zeros(block), quote_faults(block, ratio), self._range_faults(block)
+        for kind, rows, fields, cause in chain(*faults, volume_faults(block)):
+            rows = self._checked(block, kind, rows)
+            self._report(block, kind, rows, _describing(block, cause, fields, "not used"), notices)
+            _blank(block, rows, fields)
         self._hold_spikes(block, notices)
+        # Nothing shows which of the prices is the wrong one, so none is left out.
+        rows = self._checked(block, "outside_range", outside_range(block))
+        message = _describing(block, "a price outside the bar's range", _BAR, "used as written")
+        self._report(block, "outside_range", rows, message, notices)
         self._note_gaps(block, "bar", notices)
-        keep = _has_price(block)
+        keep = has_price(block)
         return block if keep.all() else take(block, keep)
 
     def chains(self, block: Block, starts: NDArray[np.intp], notices: list[Notice]) -> None:
@@ -66,7 +78,8 @@ class Checks:
             _blank(block, block["close"] == 0, ("close",))
         zeros = block.get("settle", np.ones(len(block["instant"]))) == 0
         faults: list[Fault] = [("zero_price", zeros, ("settle",), "a settlement of zero")]
-        for kind, rows, fields, cause in (*faults, *_quote_faults(block, WIDE_OPTION_RATIO)):
+        faults += [*quote_faults(block, WIDE_OPTION_RATIO), *volume_faults(block)]
+        for kind, rows, fields, cause in faults:
             if not (rows := self._checked(block, kind, rows)).any():
                 continue
             if fields == ("bid", "ask") and "close" in block:
@@ -97,7 +110,7 @@ class Checks:
         symbols = block["symbol"]
         # Zero is a fair level for a rate, but not for what trades or has a day's range.
         is_price = self._is_traded[symbols] | (
-            self._is_level[symbols] & _has_price(block, "open", "settle")
+            self._is_level[symbols] & has_price(block, "open", "settle")
         )
         is_untraded = np.zeros(len(symbols), dtype=bool)
         if "volume" in block and "settle" in block:
@@ -113,12 +126,12 @@ class Checks:
             yield "zero_price", pattern == bits, fields, "a price of zero"
 
     def _range_faults(self, block: Block) -> Iterator[Fault]:
-        price = _marks(block)
-        for name in ("open", "high", "low", "close"):
+        price = marks_of(block)
+        for name in _BAR:
             if (
                 name in block
                 and block[name] is not price
-                and (rows := _is_spike(block[name], price)).any()
+                and (rows := is_spike(block[name], price)).any()
             ):
                 rows &= self._is_level[block["symbol"]] & ~self._is_option[block["symbol"]]
                 yield "spike", rows, (name,), "a spike within the bar"
@@ -127,7 +140,7 @@ class Checks:
 
     def _hold_spikes(self, block: Block, notices: list[Notice]) -> None:
         """Hold back a price far from the last good one, until the next price confirms it."""
-        prices = _marks(block)
+        prices = marks_of(block)
         priced = np.flatnonzero(~np.isnan(prices))
         rows: Any = slice(None) if len(priced) == len(prices) else priced
         prices, symbols, instants = prices[rows], block["symbol"][rows], block["instant"][rows]
@@ -136,7 +149,7 @@ class Checks:
             self._price_times.shift(symbols, instants),
         )
         held = np.zeros(len(block["instant"]), dtype=bool)
-        for place in np.flatnonzero(_is_spike(prices, before)).tolist():
+        for place in np.flatnonzero(is_spike(prices, before)).tolist():
             code, price, good = int(symbols[place]), prices[place], before[place]
             held_at, last_good = self._held.get(code, (np.nan, np.nan))
             good = last_good if held_at == since[place] else good
@@ -149,9 +162,9 @@ class Checks:
 
     def _is_doubted(self, block: Block, row: int, price: Any, good: Any, since: float) -> bool:
         code = block["symbol"][row]
-        if not _is_spike(price, good) or not self._is_level[code] or self._is_option[code]:
+        if not is_spike(price, good) or not self._is_level[code] or self._is_option[code]:
             return False
-        if not self._is_traded[code] and max(price, good) < _LEAST_SPIKE_OF_A_SERIES:
+        if not self._is_traded[code] and max(price, good) < _MIN_SPIKE_OF_A_SERIES:
             return False
         if "spike" in self._roster.inputs[block["origin"][row]].source.skip_checks:
             return False
@@ -167,8 +180,8 @@ class Checks:
             block["instant"] - times.shift(block["symbol"], block["instant"])
         ) / MICROSECONDS_PER_DAY
         # Judged against the step before, so that a monthly series has no gaps.
-        is_long = (days > LONG_GAP_DAYS) & (
-            days > LONG_GAP_RATIO * gaps.shift(block["symbol"], days)
+        is_long = (days > _LONG_GAP_DAYS) & (
+            days > _LONG_GAP_RATIO * gaps.shift(block["symbol"], days)
         )
         rows = self._checked(block, "long_gap", is_long)
         self._report(
@@ -183,17 +196,6 @@ class Checks:
         origins = np.unique(block["origin"][rows]).tolist()
         off = [origin for origin in origins if kind in inputs[origin].source.skip_checks]
         return rows & ~np.isin(block["origin"], off)
-
-    def _blank_bars(self, block: Block, fault: Fault, notices: list[Notice]) -> None:
-        kind, rows, fields, cause = fault
-        self._report(
-            block,
-            kind,
-            rows,
-            lambda row: f"{cause}: {_values(block, row, fields)} not used",
-            notices,
-        )
-        _blank(block, rows, fields)
 
     def _report(
         self,
@@ -238,47 +240,15 @@ class _Previous:
         return before
 
 
-def _quote_faults(block: Block, wide_ratio: Any) -> Iterator[Fault]:
-    if "bid" not in block and "ask" not in block:
-        return
-    unquoted = np.full(len(block["instant"]), np.nan)
-    bid, ask = block.setdefault("bid", unquoted), block.setdefault("ask", unquoted)
-    yield "zero_quote", (bid == 0) & (ask == 0), ("bid", "ask"), "an empty quote"
-    yield "zero_quote", (bid == 0) & ~(ask <= 0), ("bid",), "no bid"
-    yield "zero_quote", (ask == 0) & ~(bid <= 0), ("ask",), "no ask"
-    yield "crossed_quote", (bid > ask) & (ask != 0), ("bid", "ask"), "a crossed quote"
-    is_wide = (bid > 0) & (ask / wide_ratio >= bid) & (ask - WIDE_POINTS > bid)
-    yield "wide_quote", is_wide, ("bid", "ask"), "an absurdly wide quote"
-
-
-def _is_spike(price: Any, other: Any) -> Any:
-    least = np.minimum(price, other)
-    return (np.maximum(price, other) / SPIKE_RATIO >= least) & (least > 0)
-
-
-def _marks(block: Block) -> NDArray[np.float64]:
-    """As `Bar.price`: the settlement, else the mid, else the close."""
-    marks = block["close"] if "close" in block else np.full(len(block["instant"]), np.nan)
-    mid = block["bid"] / 2 + block["ask"] / 2 if "bid" in block and "ask" in block else None
-    for better in (mid, block.get("settle")):
-        if better is not None:
-            marks = np.where(np.isnan(better), marks, better)
-    return marks
-
-
-def _has_price(block: Block, *fields: str) -> Mask:
-    found = np.zeros(len(block["instant"]), dtype=bool)
-    for name in fields or PRICES:
-        if name in block and not found.all():
-            found |= ~np.isnan(block[name])
-    return found
-
-
 def _blank(block: Block, rows: Mask, fields: Sequence[str]) -> None:
     if rows.any():
         block.update(
             {name: np.where(rows, np.nan, block[name]) for name in fields if name in block}
         )
+
+
+def _describing(block: Block, cause: str, fields: Sequence[str], fate: str) -> Callable[[int], str]:
+    return lambda row: f"{cause}: {_values(block, row, fields)} {fate}"
 
 
 def _values(block: Block, row: int, fields: Sequence[str]) -> str:

@@ -13,13 +13,13 @@ from backtester.feeds.cells import Cells, DateOrders, OpenDateOrderError
 from backtester.feeds.doubts import remark_on_currencies
 from backtester.feeds.expiries import Expiries
 from backtester.feeds.fields import BAR_FIELDS
-from backtester.feeds.files import find_files, read_files
+from backtester.feeds.files import find_files, read_content, read_files
 from backtester.feeds.layouts import find_layout
 from backtester.feeds.layouts.base import Layout
 from backtester.feeds.layouts.contract_names import split_contract
 from backtester.feeds.publication import with_known_times
 from backtester.feeds.records import Input, Labels, Records
-from backtester.feeds.source import Source
+from backtester.feeds.source import FileContents, Source, with_defaults
 from backtester.feeds.tables.framing import is_data
 from backtester.feeds.tables.sheet import Sheet, shown
 from backtester.feeds.tables.typed import digest, read_frame
@@ -45,14 +45,14 @@ class Reader:
         for origin, sheets in self._open():
             for sheet in sheets:
                 try:
-                    yield from self.read_sheet(sheet, origin)
+                    yield from self._read_sheet(sheet, origin)
                 except OpenDateOrderError:
                     undecided.append((sheet, origin))  # A later file may settle it.
             if not origin.rows and not (undecided and undecided[-1][1] is origin):
                 reasons = "".join(f"; {message}" for _, message in origin.findings())
                 raise InputError(f"{origin.name} has no data: no row holds a value{reasons}")
         for sheet, origin in undecided:
-            yield from self.read_sheet(sheet, origin)
+            yield from self._read_sheet(sheet, origin)
         self._remark_on_look_alikes()
         self.inputs += self._expiries.inputs
         for wanted in self._source.symbols or ():
@@ -60,14 +60,13 @@ class Reader:
                 hint = suggestion(wanted, self._symbols)
                 raise InputError(f"{self.inputs[0].name} has no symbol {wanted!r}. {hint}")
 
-    def read_sheet(self, sheet: Sheet, origin: Input) -> list[tuple[Input, Records]]:
-        """The records of one table, wherever its bytes came from."""
+    def _read_sheet(self, sheet: Sheet, origin: Input) -> list[tuple[Input, Records]]:
         for kind, message in sheet.remarks:
             origin.remark(kind, message)
         if not len(sheet) or not sheet.columns:
             return []
         layout = find_layout(sheet, self._source)
-        source = self._source.with_defaults(**layout.keys(sheet))
+        source = with_defaults(self._source, **layout.keys(sheet))
         orders = self._orders[tuple(sheet.keys)]
         cells = Cells(sheet, source, origin, self._catalog.calendars, orders, layout.date_order)
         cells.is_dated = self._expiries.covers
@@ -92,6 +91,11 @@ class Reader:
         return finished
 
     def _open(self) -> Iterator[tuple[Input, Iterable[Sheet]]]:
+        if isinstance(self._source.path, FileContents):
+            for name, content in self._source.path.items():
+                self.inputs.append(origin := Input(name, self._source))
+                yield origin, read_content(content, origin)
+            return
         if not isinstance(self._source.path, Path):
             sheet = read_frame(self._source.path, self._label)
             self.inputs.append(Input(self._label, self._source, digest(sheet)))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from backtester.dates import MICROSECONDS_PER_DAY
 from backtester.errors import InputError
-from backtester.feeds.source import Source
+from backtester.feeds.source import Source, is_fatal
 from backtester.feeds.tables.times import ABSENT
 
 
@@ -155,5 +155,5 @@ class Input:
         ]
 
     def refuse_if_fatal(self, kind: str, message: str) -> None:
-        if self.source.is_fatal(kind):
+        if is_fatal(self.source, kind):
             raise InputError(f"{self.name}: {message} ({kind}, which `strict` makes an error)")

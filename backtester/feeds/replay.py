@@ -16,7 +16,7 @@ from backtester.dates import Instant, to_datetime, to_instant
 from backtester.errors import InputError
 from backtester.events import Bar, Chain, Dividend, Event, Notice, Split
 from backtester.feeds.actions import Action, read_actions, settle_actions
-from backtester.feeds.blocks import Block, Spool, rows_in
+from backtester.feeds.blocks import Block, Spool, rows_in, run_starts
 from backtester.feeds.duplicates import in_order
 from backtester.feeds.fields import BAR_FIELDS, CHAIN_FIELDS
 from backtester.feeds.quality import Checks
@@ -158,7 +158,7 @@ class Replay:
                 bars = checks.bars(in_order(bars, ranks, roster, notices), notices)
             if options:
                 options = in_order(options, ranks, roster, notices)
-                starts = _starts(options["instant"], options["symbol"])
+                starts = np.flatnonzero(run_starts(options["instant"], options["symbol"]))
                 checks.chains(options, starts, notices)
                 for each in _chains(options, starts, roster):
                     others[each.instant].append(each)
@@ -179,13 +179,6 @@ def _as_source(item: Any, position: int) -> Source:
             f"data[{position}]: expected a path, a Source, a DataFrame or a list of events, "
             f"not {type(item).__name__}"
         ) from None
-
-
-def _starts(*columns: NDArray[Any]) -> NDArray[np.intp]:
-    """The rows at which any of the columns takes a new value."""
-    is_new = np.ones(len(columns[0]), dtype=bool)
-    is_new[1:] = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
-    return np.flatnonzero(is_new)
 
 
 def _chains(block: Block, starts: NDArray[np.intp], roster: Roster) -> Iterator[Chain]:
@@ -214,7 +207,7 @@ def _steps(
     columns = (_values(block.get(name)) for name in (*BAR_FIELDS, "dated_day"))
     fields = zip(times, symbols, *columns, strict=False)
     bars: Iterator[Any] = map(tuple.__new__, repeat(Bar), fields)
-    starts = _starts(instants)
+    starts = np.flatnonzero(run_starts(instants))
     extra = np.setdiff1d(np.fromiter(others, np.int64), instants[starts]) if others else ()
     groups: Iterator[Sequence[Bar]]
     if len(starts) == len(times) and not len(extra):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from backtester.dates import Instant, format_instant, to_datetime
 from backtester.events import Notice
 from backtester.feeds.records import Input
+from backtester.feeds.source import is_fatal
 
 
 @dataclass
@@ -34,6 +35,6 @@ class Roster:
     def notice(self, kind: str, instant: Instant, symbol: str, origin: int, message: str) -> Notice:
         """A notice about a row, or an error where its source is strict."""
         source = self.inputs[origin]
-        if source.source.is_fatal(kind):
+        if is_fatal(source.source, kind):
             source.refuse_if_fatal(kind, f"{symbol} at {format_instant(instant)}: {message}")
         return Notice(to_datetime(int(instant)), kind, symbol, f"{message} ({source.name})")

@@ -17,8 +17,9 @@ from backtester.feeds.fields import FIELD_NAMES
 from backtester.validation import Count, Moment, Name, Number, Positive, PositiveCount, terms
 
 Check: TypeAlias = Literal[
-    "crossed_quote", "wide_quote", "zero_quote", "zero_price", "bad_range", "spike", "long_gap"
-]
+    "crossed_quote", "wide_quote", "zero_quote", "zero_price", "negative_volume",
+    "bad_range", "outside_range", "spike", "long_gap",
+]  # fmt: skip
 Finding: TypeAlias = Literal[
     Check, "past_expiry", "duplicate_rows", "empty_rows", "skipped_rows", "assumption", "adjusted"
 ]
@@ -28,12 +29,16 @@ Unit: TypeAlias = Literal[
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 
 
+class FileContents(dict[str, bytes]):
+    """Files that have been read already, by name. It stands in for a path."""
+
+
 def _path_or_table(value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         if not os.fspath(value):
             raise ValueError("is empty")
         return Path(value)
-    if hasattr(value, "columns") or hasattr(value, "to_frame"):
+    if isinstance(value, FileContents) or hasattr(value, "columns") or hasattr(value, "to_frame"):
         return value
     raise ValueError(f"expected a path, a DataFrame or an Arrow table, not {type(value).__name__}")
 
@@ -45,6 +50,9 @@ def _zone(name: str) -> str:
         hint = suggestion(name, available_timezones())
         raise ValueError(f"unknown time zone {name!r}. {hint}") from None
     return name
+
+
+TimeZone: TypeAlias = Annotated[str, AfterValidator(_zone)]
 
 
 def _encoding(name: str) -> str:
@@ -72,7 +80,7 @@ class Source:
     """Market data: a file, a folder, a glob, a DataFrame or an Arrow table.
 
     Most files need only `path`. The other keys settle what a file leaves open, and override what
-    its layout implies. docs/data.md has an example of each.
+    its layout implies. docs/data-keys.md has an example of each.
     """
 
     path: Annotated[Any, PlainValidator(_path_or_table)] = field(kw_only=False)
@@ -97,11 +105,11 @@ class Source:
 
     # When each row became known.
     date: Moment | None = None
-    time_zone: Annotated[str, AfterValidator(_zone)] | None = None
+    time_zone: TimeZone | None = None
     calendar: Name | None = None
     stamped_at: Literal["open", "close"] | None = None
     bar_seconds: Annotated[Positive, Field(le=366 * 86_400)] | None = None
-    publication_lag: Annotated[Count, Field(le=1000)] | None = None
+    publication_lag_days: Annotated[Count, Field(le=1000)] | None = None
     publication_time: time | None = None
     announced_days: Annotated[Count, Field(le=3660)] | None = None
 
@@ -118,12 +126,14 @@ class Source:
         if self.publication_time and self.publication_time.tzinfo:
             raise ValueError("publication_time takes its zone from `time_zone`")
 
-    def with_defaults(self, **defaults: Any) -> "Source":
-        """This source, with keys that it leaves unset filled in."""
-        unset = {key: value for key, value in defaults.items() if getattr(self, key) is None}
-        return dataclasses.replace(self, **unset) if unset else self
 
-    def is_fatal(self, kind: str) -> bool:
-        if isinstance(self.strict, bool):
-            return self.strict and kind in (*get_args(Check), "past_expiry", "skipped_rows")
-        return kind in self.strict
+def with_defaults(source: Source, **defaults: Any) -> Source:
+    """The source, with keys that it leaves unset filled in."""
+    unset = {key: value for key, value in defaults.items() if getattr(source, key) is None}
+    return dataclasses.replace(source, **unset) if unset else source
+
+
+def is_fatal(source: Source, kind: str) -> bool:
+    if isinstance(source.strict, bool):
+        return source.strict and kind in (*get_args(Check), "past_expiry", "skipped_rows")
+    return kind in source.strict

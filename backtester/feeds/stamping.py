@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Calendar, to_datetime
 from backtester.errors import InputError
-from backtester.feeds.blocks import Block, take
+from backtester.feeds.blocks import Block, run_starts, take
 from backtester.feeds.doubts import remark_on_early_stamps
 from backtester.feeds.fields import BAR_FIELDS, CHAIN_FIELDS
 from backtester.feeds.records import Labels, Records, Times
@@ -31,8 +31,7 @@ def moment_at(times: Times, row: int) -> date | datetime | None:
 def distinct_rows(*columns: NDArray[np.integer]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """One row for each distinct combination, and each row's place among those."""
     # Real files repeat a combination for rows on end, so only the heads of runs need sorting.
-    is_head = np.ones(len(columns[0]), dtype=bool)
-    is_head[1:] = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
+    is_head = run_starts(*columns)
     heads = np.flatnonzero(is_head)
     keys = np.zeros(len(heads), dtype=np.int64)
     for column in columns:

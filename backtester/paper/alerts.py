@@ -11,7 +11,7 @@ from backtester.paper.feeds.requests import client
 from backtester.paper.store.runs import Fault
 
 _TIMEOUT_SECONDS = 5.0
-_MOST_IN_A_MESSAGE = 20
+_MAX_IN_A_MESSAGE = 20
 
 log = logging.getLogger("backtester.paper")
 
@@ -22,7 +22,7 @@ def fault_fields(fault: Fault) -> dict[str, Any]:
 
 def send(webhook: str, name: str, faults: Sequence[Fault]) -> bool:
     """Whether it was delivered. `text` is what chat services show."""
-    faults = faults[-_MOST_IN_A_MESSAGE:]
+    faults = faults[-_MAX_IN_A_MESSAGE:]
     lines = "\n".join(f"{name}: {fault.kind}: {fault.message}" for fault in faults)
     body = {"run": name, "text": lines, "faults": [fault_fields(fault) for fault in faults]}
     try:

@@ -12,7 +12,7 @@ from backtester.dates import Instant
 from backtester.engine.encoding import encode, terms_of
 from backtester.engine.engine import Observations
 from backtester.events import Bar, Chain, DividendDeclared, Notice
-from backtester.paper.store.pieces import to_text
+from backtester.paper.json_values import to_text
 from backtester.paper.store.runs import Observed
 from backtester.validation import type_name
 
@@ -35,7 +35,7 @@ class Arrivals:
         passed: Instant,
         horizon: Instant,
         memory: Mapping[str, Any],
-        plain: Callable[[str], str],
+        hide_secrets: Callable[[str], str],
     ) -> None:
         self.new: list[Observations] = []
         self.late: list[Stamped] = []
@@ -43,7 +43,7 @@ class Arrivals:
         self.first_bars: dict[str, Bar] = {}
         """Each symbol's earliest bar, which the reader had nothing to check against."""
         self.records: list[Observed] = []
-        self._plain, self._passed = plain, passed
+        self._hide_secrets, self._passed = hide_secrets, passed
         self._earlier_sums: Mapping[str, int] = memory.get("checksums", {})
         self._given = set(memory.get("file_notices", ()))
         self._file_notices: dict[int, None] = {}
@@ -107,7 +107,7 @@ class Arrivals:
     def _unrepeated(self, others: Iterable[Any]) -> Iterator[Any]:
         for item in others:
             if isinstance(item, Notice):
-                item = replace(item, message=self._plain(item.message))
+                item = replace(item, message=self._hide_secrets(item.message))
             if isinstance(item, Notice) and not item.symbol:
                 # The count of rows left out grows with the file, and is no news.
                 key = zlib.crc32(re.sub(r"^left out [\d,]+ rows?", "", item.message).encode())

@@ -6,7 +6,7 @@ from typing import Any
 
 from backtester.engine.settings import describe
 from backtester.errors import InputError
-from backtester.paper.store.pieces import to_text
+from backtester.paper.json_values import dotted, to_text
 from backtester.runfile import RunFile
 
 # The books so far rest on these.
@@ -30,7 +30,7 @@ def outline(file: RunFile) -> dict[str, Any]:
     }
     for number, source in enumerate(tables.pop("data", ()), 1):
         found[f"data {number}"] = source
-    found |= _dotted({**tables, "paper": _without(paper, _MAY_HOLD_SECRETS)}, "")
+    found |= dotted({**tables, "paper": _without(paper, _MAY_HOLD_SECRETS)})
     for number, feed in enumerate(paper.get("feeds", ()), 1):
         found[f"paper.feeds {number}"] = hashlib.sha256(to_text(feed).encode()).hexdigest()[:12]
     # A strategy's module may move.
@@ -88,12 +88,3 @@ def _rewrites_history(key: str, old: Any, new: Any, after: Mapping[str, Any]) ->
 
 def _without(table: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if key not in keys}
-
-
-def _dotted(table: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        flat |= (
-            _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-        )
-    return flat

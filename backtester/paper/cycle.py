@@ -1,8 +1,6 @@
 """One cycle: from the stored state and the data to all that must be committed."""
 
-import tempfile
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 from backtester.dates import NEVER, Instant, format_instant, to_datetime
@@ -51,14 +49,12 @@ class Cycle:
 
     def run(self, store: RunStore, rest_until: dict[str, Instant]) -> Work:
         changes, catalog = self._checked_changes(), new_catalog(self._settings)
-        with tempfile.TemporaryDirectory(prefix="backtester-") as folder:
-            bookmarks = self._state.get("bookmarks", {})
-            copies = Copies(Path(folder), bookmarks, self._state.get("passed"))
-            gathering = Gathering(Path(folder), copies, self._secrets, rest_until)
-            try:
-                replay, arrivals = self._read(gathering, catalog)
-            except InputError as error:
-                raise InputError(gathering.plain(str(error))) from None
+        copies = Copies(self._state.get("bookmarks", {}), self._state.get("passed"))
+        gathering = Gathering(copies, self._secrets, rest_until)
+        try:
+            replay, arrivals = self._read(gathering, catalog)
+        except InputError as error:
+            raise InputError(self._secrets.hide(str(error))) from None
         arrivals.compare(store.observed)
         self.faults += [("feed", message) for message in gathering.failures]
         notices = [("run_file_changed", line) for line in changes]
@@ -97,7 +93,7 @@ class Cycle:
             raise FeedError("; ".join(["there are no rows of data yet", *gathering.failures]))
         horizon = max(min(self._now - self._paper.delay, self._settings.end_instant), self._passed)
         memory = self._state.get("arrivals", {})
-        return replay, Arrivals(replay or (), self._passed, horizon, memory, gathering.plain)
+        return replay, Arrivals(replay or (), self._passed, horizon, memory, self._secrets.hide)
 
     def _advance(
         self, catalog: Catalog, replay: Replay | None, arrivals: Arrivals, notices: list[Finding]

@@ -7,7 +7,7 @@ from dataclasses import replace
 from backtester.dates import Instant, format_instant, to_datetime
 from backtester.engine.engine import Engine, Observations
 from backtester.events import Bar, Chain, Dividend, DividendDeclared, Notice, Split
-from backtester.feeds.quality import SPIKE_RATIO
+from backtester.feeds.faults import is_spike
 from backtester.instruments import Option
 from backtester.paper.arrivals import Arrivals, Stamped, symbol_of
 
@@ -32,7 +32,7 @@ def hold_back_spikes(engine: Engine, arrivals: Arrivals, doubted: dict[str, floa
         if contract is None or isinstance(contract, Option) or bar.instant < good.instant:
             continue
         previous = doubted.pop(symbol, good.price)
-        if _is_spike(bar.price, good.price) and _is_spike(bar.price, previous):
+        if is_spike(bar.price, good.price) and is_spike(bar.price, previous):
             doubted[symbol] = bar.price
             message = f"{bar.price:.10g} after {good.price:.10g} is held back as a spike"
             notices[bar] = Notice(bar.time, "spike", symbol, message)
@@ -49,10 +49,6 @@ def hold_back_spikes(engine: Engine, arrivals: Arrivals, doubted: dict[str, floa
             )
             for instant, bars, others in arrivals.new
         ]
-
-
-def _is_spike(price: float, other: float) -> bool:
-    return 0 < min(price, other) <= max(price, other) / SPIKE_RATIO
 
 
 class Latecomers:

@@ -71,6 +71,7 @@ class PaperRun:
             log.info("%s has stopped", self._paper.name)
 
     def status(self, now: datetime | date | str | None = None) -> Status:
+        """How the run stands. It may be asked while another process is running it."""
         with self._store() as store:
             return self._status(store, _instant(now))
 
@@ -85,6 +86,7 @@ class PaperRun:
             store.set_paused(True)
 
     def resume(self) -> None:
+        """Trade again, from the next prices."""
         with self._store() as store:
             store.set_paused(False)
 

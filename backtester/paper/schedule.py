@@ -8,6 +8,7 @@ from apscheduler.triggers.cron import CronTrigger
 
 from backtester.dates import (
     MICROSECONDS_PER_DAY,
+    MICROSECONDS_PER_SECOND,
     Calendar,
     Calendars,
     Instant,
@@ -15,10 +16,10 @@ from backtester.dates import (
     to_instant,
 )
 from backtester.errors import InputError
-from backtester.paper.settings import MICROSECONDS_PER_SECOND, Paper
+from backtester.paper.settings import Paper
 
 _DAY_NAMES = ("sun", "mon", "tue", "wed", "thu", "fri", "sat")
-_MOST_DAYS_AHEAD = 5 * 366
+_MAX_DAYS_AHEAD = 5 * 366
 
 
 class Schedule:
@@ -37,7 +38,7 @@ class Schedule:
         """None when there is no schedule."""
         if not self.exists:
             return None
-        limit = instant + _MOST_DAYS_AHEAD * MICROSECONDS_PER_DAY
+        limit = instant + _MAX_DAYS_AHEAD * MICROSECONDS_PER_DAY
         while (instant := self._next_on_any_day(instant)) < limit:
             if (reopens := self._closed_until(instant)) is None:
                 return instant

@@ -10,7 +10,7 @@ from backtester.errors import InputError
 _REFERENCE = re.compile(r"\$\{(\w+)\}")
 _PASSWORD_IN_URL = re.compile(r"(://[^\s:/@]*:)[^\s/]+@")
 # Hiding a value such as "1" would garble every message, and protect nothing.
-_SHORTEST_SECRET = 4
+_MIN_SECRET_LENGTH = 4
 _CUT_SHORT = r"(?=(?:%\w?)?\.\.\.)"
 
 
@@ -34,8 +34,8 @@ class Secrets:
         name = reference[1]
         if not (secret := os.environ.get(name, "").strip()):
             raise InputError(f"the environment variable {name} is not set")
-        if len(secret) >= _SHORTEST_SECRET:
-            forms = [each for each in (secret, unquote(secret)) if len(each) >= _SHORTEST_SECRET]
+        if len(secret) >= _MIN_SECRET_LENGTH:
+            forms = [each for each in (secret, unquote(secret)) if len(each) >= _MIN_SECRET_LENGTH]
             self._names.update(dict.fromkeys(forms, name))
         return secret
 
@@ -44,8 +44,8 @@ def _replaced(text: str, secret: str, name: str) -> str:
     """A server may echo a secret with any of its characters escaped, and a message may cut it."""
     characters = [_spellings(character) for character in secret]
     # Atomic groups: spellings overlap, and a long near miss would try every mix of them.
-    start = "".join(f"(?>{each})" for each in characters[:_SHORTEST_SECRET])
-    rest = "".join(f"(?>{each}|{_CUT_SHORT})" for each in characters[_SHORTEST_SECRET:])
+    start = "".join(f"(?>{each})" for each in characters[:_MIN_SECRET_LENGTH])
+    rest = "".join(f"(?>{each}|{_CUT_SHORT})" for each in characters[_MIN_SECRET_LENGTH:])
     # A reference that is already there is stepped over, since its name may spell the secret.
     pattern = re.compile(f"({start}{rest})|{_REFERENCE.pattern}", re.IGNORECASE)
     return pattern.sub(lambda found: f"${{{name}}}" if found[1] else found[0], text)

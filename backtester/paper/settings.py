@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field
 
-from backtester.errors import InputError, suggestion
+from backtester.dates import MICROSECONDS_PER_SECOND
+from backtester.errors import InputError
+from backtester.feeds.source import TimeZone
 from backtester.paper.feeds.web import check_address
 from backtester.paper.secrets import Secrets
 from backtester.runfile import RunFile
 from backtester.validation import Name, NotNegative, Number, Positive, terms
 
-MICROSECONDS_PER_SECOND = 1_000_000
 _YEAR_SECONDS = 366 * 86_400
 # A day's close stays good until the next, even when daylight saving makes the day 25 hours long.
 _DEFAULT_QUOTE_AGE_SECONDS = 25 * 3600
@@ -28,7 +28,7 @@ class Paper:
 
     cron: Name | None = None
     every_seconds: Annotated[Number, Field(ge=0.1, le=_YEAR_SECONDS)] | None = None
-    time_zone: Name = "UTC"
+    time_zone: TimeZone = "UTC"
     calendar: Name | None = None
     market_hours: bool = False
 
@@ -49,11 +49,6 @@ class Paper:
             raise ValueError("delay_seconds must be under max_quote_age_seconds, or all is stale")
         if self.webhook:
             check_address(self.webhook, "webhook")
-        try:
-            ZoneInfo(self.time_zone)
-        except (KeyError, ValueError, OSError):
-            hint = suggestion(self.time_zone, available_timezones())
-            raise ValueError(f"unknown time zone {self.time_zone!r}. {hint}") from None
 
     @property
     def delay(self) -> int:

@@ -1,14 +1,13 @@
 """How a run stands. It is read from the database alone, so it never holds up the writer."""
 
-import dataclasses
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from backtester.dates import NEVER, Instant, format_instant, to_datetime
+from backtester.dates import MICROSECONDS_PER_SECOND, NEVER, Instant, format_instant, to_datetime
 from backtester.paper.alerts import fault_fields
 from backtester.paper.schedule import Schedule, open_time
-from backtester.paper.settings import MICROSECONDS_PER_SECOND, Paper
+from backtester.paper.settings import Paper
 from backtester.paper.store.runs import Fault, Saved
 
 _OVERDUE = 120 * MICROSECONDS_PER_SECOND
@@ -39,13 +38,6 @@ class Status:
     positions: list[dict[str, Any]] = field(default_factory=list)
     greeks: list[dict[str, Any]] = field(default_factory=list)
     orders: list[dict[str, Any]] = field(default_factory=list)
-
-    def to_dict(self) -> dict[str, Any]:
-        """As JSON values, with times in ISO 8601."""
-        return {
-            key: value.isoformat() if isinstance(value, datetime) else value
-            for key, value in dataclasses.asdict(self).items()
-        }
 
 
 def status_of(

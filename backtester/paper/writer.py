@@ -27,7 +27,7 @@ _KINDS: dict[type[Exception], str] = {
     StrategyError: "strategy",
     InputError: "input",
 }
-_MOST_FAULTS_KEPT = 100
+_MAX_FAULTS_KEPT = 100
 
 
 class Writer:
@@ -81,7 +81,7 @@ class Writer:
             cycle.faults.append(("stale", stale))
         found = self._hidden(cycle.faults)
         news = self._news(now, found)
-        unsent = [*self._unsent, *news][-_MOST_FAULTS_KEPT:] if paper.webhook else []
+        unsent = [*self._unsent, *news][-_MAX_FAULTS_KEPT:] if paper.webhook else []
         health = {"open": found, "unsent": unsent, "rest_until": self._rest_until}
         self._store.commit(saved, work, [*self._unstored, *news], health)
         self._open, self._unstored, self._unsent = found, [], unsent
@@ -96,7 +96,7 @@ class Writer:
 
     def _hidden(self, findings: Iterable[Finding]) -> list[Finding]:
         distinct = {(kind, self._secrets.hide(message)): None for kind, message in findings}
-        return list(distinct)[:_MOST_FAULTS_KEPT]
+        return list(distinct)[:_MAX_FAULTS_KEPT]
 
     def _news(self, now: Instant, findings: Sequence[Finding]) -> list[Fault]:
         return [Fault(now, *each) for each in findings if each not in self._open]
@@ -105,7 +105,7 @@ class Writer:
         findings = self._hidden(findings)
         news = self._news(now, findings)
         self._open, self._is_ahead_of_store = findings, True
-        self._unstored = [*self._unstored, *news][-_MOST_FAULTS_KEPT:]
+        self._unstored = [*self._unstored, *news][-_MAX_FAULTS_KEPT:]
         self._unsent += news if self._paper.webhook else ()
 
     def _send(self) -> bool:
@@ -114,7 +114,7 @@ class Writer:
         if not webhook or not unsent:
             return False
         delivered = alerts.send(webhook, self._paper.name, unsent)
-        self._unsent = [] if delivered else unsent[-_MOST_FAULTS_KEPT:]
+        self._unsent = [] if delivered else unsent[-_MAX_FAULTS_KEPT:]
         return True
 
     def _store_health(self) -> None:

@@ -16,7 +16,7 @@ from backtester.sweep.processes import Label
 
 _CONNECT_SECONDS, _WAIT_FOR_WORKERS_SECONDS, _RECOUNT_SECONDS = 10, 120, 5
 _PIECE_BYTES = 2**23
-_MOST_DELIVERIES = 20
+_MAX_DELIVERIES = 20
 
 
 class ClusterWorkers:
@@ -27,7 +27,7 @@ class ClusterWorkers:
             import distributed
         except ModuleNotFoundError:
             raise InputError(
-                "a scheduler needs Dask: pip install 'hedge-backtester[cluster]'"
+                'a scheduler needs the cluster extra: pip install ".[cluster]"'
             ) from None
         self._dask, self._address, self._sweep = distributed, address, uuid.uuid4().hex
         self._threads, self._counted = 0, -float("inf")
@@ -52,7 +52,7 @@ class ClusterWorkers:
                 worker, outcome = self._answer(future)
                 if outcome is not None:
                     yield label, outcome
-                elif deliveries == _MOST_DELIVERIES:
+                elif deliveries == _MAX_DELIVERIES:
                     yield label, Outcome(error="its files could not be sent to any worker")
                 else:
                     if worker:

@@ -24,7 +24,7 @@ from backtester.sweep.modules import find_code
 from backtester.sweep.paths import with_paths
 
 # Each may hold a temporary file as large as its data.
-_MOST_REPLAYS = 8
+_MAX_REPLAYS = 8
 
 
 class Runner:
@@ -82,7 +82,7 @@ class Runner:
         for each in replay.inputs:
             if hashes.get(str(each["name"])) != each["sha256"]:
                 raise InputError(f"{each['name']} was changed during the sweep")
-        self._replays = [(terms, replay), *self._replays[: _MOST_REPLAYS - 1]]
+        self._replays = [(terms, replay), *self._replays[: _MAX_REPLAYS - 1]]
         return replay
 
 

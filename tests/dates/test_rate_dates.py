@@ -10,7 +10,7 @@ from backtester import InputError
 from backtester.dates.business_days import add_months, business_days, month_end, parse_tenor
 from backtester.dates.compounding import convert_rate, discount_factor
 from backtester.dates.day_counts import year_fraction
-from backtester.dates.schedules import next_imm_date, schedule
+from backtester.dates.schedules import imm_date, schedule
 
 any_day = st.dates(date(2002, 1, 1), date(2040, 12, 31))
 days = any_day | any_day.map(month_end)
@@ -57,6 +57,7 @@ CALENDARS = {
     "CAD": (ql.Canada(), []),
     "NOK": (ql.Norway(), []),
     "SEK": (ql.Sweden(), []),
+    "BRL": (ql.Brazil(), []),
     "DKK": (ql.Denmark(), []),
     "us_government_securities": (ql.UnitedStates(ql.UnitedStates.SOFR), ["2001-09-12"]),
     "JPY": (ql.Japan(), ["2003-05-06"]),
@@ -141,7 +142,8 @@ def test_pitfall_30_no_period_has_zero_length(start, odd_days, months, end_of_mo
 
 @given(any_day)
 def test_imm_dates(day):
-    assert theirs(next_imm_date(day)) == ql.IMM.nextDate(theirs(day))
+    month_start = day.replace(day=1)
+    assert theirs(imm_date(day.year, day.month)) == ql.IMM.nextDate(theirs(month_start), False)
 
 
 @given(st.floats(-0.05, 0.3), st.floats(0.01, 3))

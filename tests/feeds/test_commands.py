@@ -53,7 +53,7 @@ def test_inspect_says_what_was_understood(folder):
     )
     for words in (
         "Layout table",
-        "utf-16 text, split by semicolons",
+        "utf-16-le text, split by semicolons",
         "XYZ 3 2024-02-01 2024-02-06 4 days GBp, divided by 100 close",
         "left out 1 row with no value",
         "2024-02-02 23:59 XYZ: 492.5 after 4.925 is held back",

@@ -92,6 +92,34 @@ def test_a_lone_separator_is_never_guessed(folder, cell, point, comma):
     assert folder.play(text, decimal=",").bars[0].close == comma
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date Open Close\n2024-01-02 1.5 2.5\n2024-01-03 3.5 4.5\n",
+        "Invented\n\n      Date  Open   Close \n2024-01-02   1.5     2.5\n2024-01-03   3.5  4.5 \n",
+        '"Trade Date" Open Close\n"2024-01-02" 1,5 2,5\n"2024-01-03" 3,5 4,5\n',
+        "20240102 1.5 9 1 2.5\n20240103 3.5 9 1 4.5\n",
+    ],
+)
+def test_spaces_split_a_table_that_nothing_else_does(folder, text):
+    assert folder.play(text).values("instant", "open", "close") == [
+        (at("2024-01-02"), 1.5, 2.5),
+        (at("2024-01-03"), 3.5, 4.5),
+    ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date Adj Close Volume\n2024-01-02 1.5 100\n",
+        "Date        Open  Close\n2024-01-02        2.5  \n2024-01-03  3.5   4.5\n",
+        "Date Close\n2024-01-02 16:00 1.5\n",
+    ],
+)
+def test_cells_between_spaces_are_never_matched_to_headings_by_guess(folder, text):
+    assert "line 2: split by spaces" in folder.refusal(text)
+
+
 def test_another_column_settles_a_lone_separator(folder):
     assert folder.play("Date;Close;Volume\n2024-01-02;7,5;1.234\n").values("volume") == [1234]
 
@@ -256,9 +284,9 @@ def test_limits(folder, monkeypatch):
         nested = gzip.compress(nested)
     assert "packed more than 3 times" in folder.refusal(nested)
     assert "200 times its size" in folder.refusal(gzip.compress(b"\n" * 2**20) * 100)
-    monkeypatch.setattr(limits, "MOST_WORKBOOK_CELLS", 100)
+    monkeypatch.setattr(limits, "MAX_WORKBOOK_CELLS", 100)
     assert "limit of 100 cells" in folder.refusal(dialects.as_xlsx(("S", [[1] * 11] * 10)))
-    monkeypatch.setattr(limits, "MOST_BYTES", 1000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 1000)
     for content in (b"\n" * 1001, gzip.compress(b"\n" * 1001), dialects.as_zip(a=b"\n" * 1001)):
         assert "more than the limit" in folder.refusal(content)
 

@@ -78,3 +78,20 @@ def test_prices_in_another_currency_than_the_instrument_are_noticed(folder, cell
     said = folder.play(text, instruments=[Equity("XYZ")], **keys).said("assumption")
     assert f"priced in {currency}, but its instrument is in USD" in said
     assert not folder.play(text, instruments=[Equity("XYZ", currency=currency)], **keys).kinds
+
+
+def test_a_unit_given_for_rates_never_divides_the_prices_beside_them(folder):
+    text = "time,symbol,close,rate\n2024-03-08,XYZ,101.25,\n2024-03-08,USD3M,,5.3\n"
+    assert "would divide the prices of XYZ" in folder.refusal(text, unit="percent")
+    assert folder.play(text, unit="percent", symbols=["USD3M"]).values("close") == [0.053]
+    assert folder.play(text, symbols=["XYZ"]).values("close") == [101.25]
+
+
+def test_a_rate_never_takes_the_place_of_a_close(folder):
+    text = "Date,Close,Rate\n2024-03-08,101.25,5.3%\n"
+    assert "both a close and a rate" in folder.refusal(text)
+    assert folder.play(text, columns={"rate": ""}).values("close") == [101.25]
+
+
+def test_a_unit_column_may_say_pence(folder):
+    assert folder.play("Date,Close,Unit\n2024-03-08,250,Pence\n").values("close") == [2.5]

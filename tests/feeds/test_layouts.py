@@ -109,5 +109,5 @@ def test_a_month_in_an_expiry_column_is_not_taken_for_its_last_day(folder):
 
 def test_rows_dated_at_the_start_of_their_period_are_flagged(folder):
     text = "Date,CPI\n" + "".join(f"2024-0{month}-01,3\n" for month in range(1, 8))
-    assert "publication_lag" in folder.play(text).said("assumption")
-    assert folder.play(text, publication_lag=30).notices == []
+    assert "publication_lag_days" in folder.play(text).said("assumption")
+    assert folder.play(text, publication_lag_days=30).notices == []

@@ -117,3 +117,23 @@ def test_checks_can_be_fatal_or_off_for_one_source():
     assert play(Source(spiky, strict=["long_gap"])).kinds == ["spike"]
     played = play(Source(spiky, skip_checks=["spike"]), spiky.assign(symbol="OTHER"))
     assert played.values("symbol") == ["OTHER", "XYZ", "XYZ"]
+
+
+def test_a_negative_volume_or_open_interest_is_missing():
+    rows = frame(close=[5, 5, 5], volume=[-1, 0, 7], open_interest=[3, 3, -2])
+    played = play(rows)
+    assert played.values("volume", "open_interest") == [(None, 3), (0, 3), (7, None)]
+    assert played.kinds == ["negative_volume"] * 2
+    options = play(rows.assign(time="2024-01-02", expiry="2024-06-21", strike=[1, 2, 3], right="P"))
+    np.testing.assert_array_equal(options.chains[0].volume, [np.nan, 0, 7])
+    assert options.kinds == ["negative_volume"] * 2
+
+
+def test_an_open_or_close_outside_the_range_is_noticed_and_kept():
+    rows = frame(open=[50, 48, 50, 50], high=51, low=49, close=[52, 50, 51 + 1e-12, 49], settle=53)
+    played = play(rows)
+    assert played.kinds == ["outside_range"] * 2
+    assert "open 50, high 51, low 49, close 52" in played.notices[0].message
+    assert played.values("open", "high", "low", "close")[:2] == [(50, 51, 49, 52), (48, 51, 49, 50)]
+    assert play(Source(rows, skip_checks=["outside_range"])).notices == []
+    assert play(frame(high=[-1.0], low=-3, close=-1)).notices == []

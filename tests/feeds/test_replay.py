@@ -224,7 +224,9 @@ def test_cents_become_whole_currency(folder):
 
 def test_a_value_arrives_when_it_is_published(folder):
     text = "Date,R\n2024-03-07,1\n2024-03-08,2\n2024-03-09,3\n"
-    played = folder.play(text, publication_lag=1, publication_time="08:00", time_zone="Asia/Tokyo")
+    played = folder.play(
+        text, publication_lag_days=1, publication_time="08:00", time_zone="Asia/Tokyo"
+    )
     assert played.values("instant", "close") == [
         (at("2024-03-07T23:00"), 1),
         (at("2024-03-10T23:00"), 3),

@@ -25,8 +25,13 @@ def killed(desk, days, kills):
     times = desk.folder / "times"
     times.write_text("\n".join(day(number).isoformat() for number in range(days)))
     command = [sys.executable, "-m", "tests.paper.forking", desk.file, times, str(kills), "7"]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=3000)
+    (scratch := desk.folder / "scratch").mkdir()
+    environment = {**os.environ, "TMPDIR": str(scratch)}
+    done = subprocess.run(
+        command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=3000
+    )
     assert done.returncode == 0, done.stderr
+    assert list(scratch.iterdir()) == []
     print(done.stdout)
     return json.loads(done.stdout)
 

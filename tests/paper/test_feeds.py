@@ -243,7 +243,7 @@ def test_the_webhook_hears_of_a_fault_once_and_is_tried_again(server, tmp_path):
 
 
 def test_the_webhook_hears_of_a_risk_limit(server, tmp_path):
-    tables = SHARE + '[positions]\nXYZ = 10\n[[risk.limit]]\nmeasure = "delta"\nmaximum = 500\n'
+    tables = SHARE + '[positions]\nXYZ = 10\n[[risk.limit]]\nmeasure = "delta"\nmax_value = 500\n'
     desk = Desk(tmp_path, tables, rows([100, 101]), paper=f'webhook = "{server.url}"')
     assert not desk.step(0, 1).healthy
     (posted,) = server.posted

@@ -14,7 +14,7 @@ from backtester.sweep.plan import Plan
 BASE = {
     "instrument": [{"symbol": "BRK.B"}, {"symbol": "PUT", "strike": 95}],
     "data": [{"path": "a.csv"}],
-    "strategy": {"rule": {"type": "delta_band", "width": 1}},
+    "strategy": {"rule": {"type": "delta_band", "tolerance": 1}},
 }
 
 

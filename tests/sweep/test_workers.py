@@ -68,7 +68,7 @@ def holder(folder):
 def test_pitfall_40_rows_are_identical_for_one_worker_two_and_dask(cluster):
     path = EXAMPLES / "sweep_delta_band.toml"
     keys = {
-        "strategy.rule.width": [50, 400, -1],
+        "strategy.rule.tolerance": [50, 400, -1],
         "run.cash": [1e5, 2e5],
         "walk_forward": {"train_days": 200, "test_days": 200},
     }

@@ -15,7 +15,7 @@ from backtester.feeds.layouts.base import Layout, headed
 from backtester.feeds.layouts.columns import OCC_SYMBOL, find_columns, holds_dates
 from backtester.feeds.layouts.contract_names import read_months, read_occ_symbols, read_signs
 from backtester.feeds.records import Labels, Records, Times
-from backtester.feeds.source import Source
+from backtester.feeds.source import Source, with_defaults
 from backtester.feeds.tables.days import read_day
 from backtester.feeds.tables.numbers import GAPS
 from backtester.feeds.tables.sheet import Sheet, shown
@@ -47,7 +47,7 @@ def read_fields(cells: Cells, columns: Mapping[str, int], time: Times | None = N
     if "option_symbol" in columns:
         read_occ_symbols(cells, columns["option_symbol"], records)
     if "close" in columns and sheet.keys[columns["close"]] in ("adjclose", "adjustedclose"):
-        records.source = records.source.with_defaults(adjusted=True)
+        records.source = with_defaults(records.source, adjusted=True)
         if sheet.has("close"):  # The others are on the scale of the unadjusted close.
             for name in {"open", "high", "low"} - set(cells.source.columns or ()):
                 records.numbers.pop(name, None)

@@ -11,12 +11,12 @@ from backtester.feeds.layouts.columns import column_at
 from backtester.feeds.layouts.futures import with_ranks
 from backtester.feeds.layouts.plain import by_headings, read_series, series_headings
 from backtester.feeds.records import Labels, Records
-from backtester.feeds.source import Source
+from backtester.feeds.source import Source, with_defaults
 from backtester.feeds.tables.sheet import Sheet
 
 
 def _published(lag_days: int, at: time, zone: str) -> dict[str, Any]:
-    return {"publication_lag": lag_days, "publication_time": at, "time_zone": zone}
+    return {"publication_lag_days": lag_days, "publication_time": at, "time_zone": zone}
 
 
 _H15 = _published(1, time(16, 15), "America/New_York")
@@ -50,7 +50,7 @@ def _is_fred(sheet: Sheet, source: Source) -> bool:
 
 def _read_fred(cells: Cells) -> Iterator[Records]:
     for records in read_series(cells, lambda column: cells.sheet.header[column].upper()):
-        records.source = cells.source.with_defaults(**_fred_rate(records.labels["symbol"].at(0)))
+        records.source = with_defaults(cells.source, **_fred_rate(records.labels["symbol"].at(0)))
         yield records
 
 
@@ -59,7 +59,7 @@ def _read_federal_reserve(cells: Cells) -> Iterator[Records]:
     units = dict(zip(header, cells.sheet.title("unit") or (), strict=False))
     for records in read_series(cells, header.__getitem__):
         if units.get(records.labels["symbol"].at(0), "").lower().startswith("percent"):
-            records.source = cells.source.with_defaults(unit="percent", **_H15)
+            records.source = with_defaults(cells.source, unit="percent", **_H15)
         yield records
 
 

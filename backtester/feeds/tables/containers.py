@@ -26,6 +26,8 @@ _COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+_ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
+BINARY_MARKS = (PARQUET_MARK, _XLS_MARK, *_ZIP_MARKS, *_COMPRESSIONS)
 _UNPACKING_ERRORS = (
     OSError,
     pa.ArrowException,
@@ -43,8 +45,8 @@ def read_bytes(
 ) -> Iterator[Sheet]:
     """Each table in the bytes of a file or a reply. Only `source`'s keys are used, not its path."""
     limits.check_size(len(raw), name)
-    if depth > limits.MOST_NESTED_ARCHIVES:
-        raise InputError(f"{name} is packed more than {limits.MOST_NESTED_ARCHIVES} times over")
+    if depth > limits.MAX_NESTED_ARCHIVES:
+        raise InputError(f"{name} is packed more than {limits.MAX_NESTED_ARCHIVES} times over")
     headings = [each for each in (source.columns or {}).values() if isinstance(each, str) and each]
     opener = next((each for mark, each in _COMPRESSIONS.items() if raw.startswith(mark)), None)
     if opener:
@@ -53,7 +55,7 @@ def read_bytes(
         yield from read_parquet(pa.BufferReader(raw), name, file_name)
     elif raw.startswith(_XLS_MARK):
         yield from read_workbook(raw, name, file_name, source.sheet, headings)
-    elif not raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    elif not raw.startswith(_ZIP_MARKS):
         yield read_delimited(raw, name, file_name, source.encoding, headings)
     elif (members := _unzip(raw, name)) is None:
         yield from read_workbook(raw, name, file_name, source.sheet, headings)
@@ -89,8 +91,8 @@ def _unzip(raw: bytes, name: str) -> list[tuple[str, bytes]] | None:
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             members = archive.infolist()
-            if len(members) > limits.MOST_ARCHIVE_MEMBERS:
-                raise InputError(f"{name} holds more than {limits.MOST_ARCHIVE_MEMBERS:,} files")
+            if len(members) > limits.MAX_ARCHIVE_MEMBERS:
+                raise InputError(f"{name} holds more than {limits.MAX_ARCHIVE_MEMBERS:,} files")
             limits.check_size(sum(member.file_size for member in members), name, len(raw))
             names = sorted(member.filename for member in members if not member.is_dir())
             if {"[Content_Types].xml", "mimetype"} & set(names):

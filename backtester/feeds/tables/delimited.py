@@ -3,8 +3,8 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Collection
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -16,13 +16,16 @@ from backtester.feeds.tables import limits
 from backtester.feeds.tables.encoding import decode
 from backtester.feeds.tables.framing import (
     ROWS_SEARCHED,
+    Frame,
     count_notes,
     find_frame,
+    is_data,
     remark_on_notes,
 )
 from backtester.feeds.tables.sheet import Column, Row, Sheet, counted, shown
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_SPACE = " "
 _SAMPLE_BYTES = 2**21
 
 
@@ -36,6 +39,9 @@ def read_delimited(
     delimiter = _find_delimiter(head)
     limits.check_columns(max(line.count(delimiter) for line in head) + 1, name)
     frame = find_frame((_split(line, delimiter) for line in head), headings)
+    if (spaced := _spaced_frame(head, headings, delimiter, frame)) is not None:
+        delimiter, frame = _SPACE, spaced
+        limits.check_columns(len(frame.header), name)
     start = sum(len(line.encode()) + 1 for line in head[: frame.start])
     end = len(text)
     notes: list[Row] = []
@@ -52,7 +58,7 @@ def read_delimited(
         frame.header,
         [],
         range(0),
-        f"{encoding} text, split by {_DELIMITERS[delimiter]}",
+        f"{encoding} text, split by {_DELIMITERS.get(delimiter, 'spaces')}",
         frame.titles,
         delimiter,
         remarks=remark_on_notes(notes[::-1]),
@@ -65,10 +71,12 @@ def read_delimited(
 
 
 def _first_lines(text: bytes) -> list[str]:
-    *whole, rest = text[:_SAMPLE_BYTES].split(b"\n", ROWS_SEARCHED)
-    if len(text) <= _SAMPLE_BYTES and len(whole) < ROWS_SEARCHED:
-        whole.append(rest)
-    return [line.decode() for line in whole]
+    lines, size = [], 0
+    for line in islice(io.BytesIO(text), ROWS_SEARCHED):
+        lines.append(line.removesuffix(b"\n").decode())
+        if (size := size + len(line)) > _SAMPLE_BYTES:
+            break
+    return lines or [""]
 
 
 def _refuse_other_formats(head: list[str], name: str) -> None:
@@ -82,8 +90,9 @@ def _refuse_other_formats(head: list[str], name: str) -> None:
 
 
 def _split(line: str, delimiter: str) -> Row:
+    line = line.strip() if delimiter == _SPACE else line
     if '"' not in line:
-        return line.split(delimiter)
+        return line.split(None if delimiter == _SPACE else delimiter)
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -91,7 +100,7 @@ def _split(line: str, delimiter: str) -> Row:
 
 
 def _find_delimiter(head: list[str]) -> str:
-    """The mark that splits most lines into the same number of cells.
+    """The mark that splits the most lines.
 
     Commas come last in a tie, because they also stand inside numbers and dates.
     """
@@ -101,10 +110,23 @@ def _find_delimiter(head: list[str]) -> str:
     lines = [line for line in lines[-40:] if re.search(r"\d", line)] or lines
     agreeing = {}
     for mark in _DELIMITERS:
-        widths = Counter(len(_split(line, mark)) for line in lines if mark in line)
-        agreeing[mark] = widths.total() - widths[1]
+        agreeing[mark] = sum(
+            '"' not in line or len(_split(line, mark)) > 1 for line in lines if mark in line
+        )
     most = max(agreeing.values())
     return next((mark for mark, count in agreeing.items() if count > most * 0.6), ",")
+
+
+def _spaced_frame(
+    head: list[str], headings: Collection[str], delimiter: str, frame: Frame
+) -> Frame | None:
+    """The table as spaces split it, where that gives data and the delimiter gave no header."""
+    if len(frame.header) > 1 and any(frame.header):
+        return None
+    spaced = find_frame((_split(line, _SPACE) for line in head), headings)
+    body = head[spaced.start :]
+    is_better = any(spaced.header) or not any(delimiter in line for line in body)
+    return spaced if is_better and any(is_data(_split(line, _SPACE)) for line in body) else None
 
 
 def _fill(sheet: Sheet, body: memoryview, first_line: int, is_cut: bool) -> None:
@@ -150,6 +172,13 @@ def _read_ragged(
     line = first_line
     try:
         for row in reader:
+            # Between spaces a gap leaves no trace, so a row of another length fits no headings.
+            if delimiter == _SPACE and (cells := sum(map(bool, row))) not in (0, width):
+                raise InputError(
+                    f"{sheet.name}, line {line}: split by spaces, it has {cells} cells where the "
+                    f"table has {width}. Put quotes round headings and cells that hold a space, "
+                    "and write gaps as NA; or save the file with commas."
+                )
             if "".join(row[width:]).strip() or _swallows_rows(row, delimiter, width):
                 raise InputError(
                     f"{sheet.name}, line {line}: {len(row)} cells where the table has {width}, or "

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from backtester.errors import InputError
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp950", "cp949", "cp1253", "cp1255", "cp1256"]
 _SAMPLE_BYTES = 2**16
@@ -32,7 +32,7 @@ def decode_text(raw: bytes, name: str) -> str:
 
 
 def decode(raw: bytes, name: str, encoding: str | None = None) -> Decoded:
-    encoding = _marked(raw) or encoding or _unmarked_utf16(raw)
+    encoding = unicode_form(raw, encoding)
     guessed = False
     if encoding is None and raw.isascii():
         utf8, encoding = raw, "utf-8"
@@ -54,8 +54,10 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> Decoded:
     return Decoded(utf8.removesuffix(b"\x1a"), encoding, guessed)
 
 
-def _marked(raw: bytes) -> str | None:
-    return next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
+def unicode_form(raw: bytes, stated: str | None) -> str | None:
+    """The encoding that a byte-order mark names, else the stated one, else UTF-16 by its zeros."""
+    marked = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
+    return marked or stated or _unmarked_utf16(raw)
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:

@@ -10,7 +10,7 @@ from backtester.feeds.tables.days import looks_like_date
 from backtester.feeds.tables.sheet import Row, counted, shown
 
 ROWS_SEARCHED = 200
-_MOST_DATED_TITLES = 2
+_MAX_DATED_TITLES = 2
 _KNOWN_HEADINGS = frozenset(
     {key for keys in HEADINGS.values() for key in keys} | {"calls", "puts", "lasttrade"}
 )
@@ -32,7 +32,7 @@ def find_frame(first_rows: Iterable[Row], headings: Collection[str] = ()) -> Fra
     for row in islice(first_rows, ROWS_SEARCHED):
         rows.append(list(map(str.strip, row)))
         data_rows += is_data(rows[-1])
-        if data_rows > _MOST_DATED_TITLES:
+        if data_rows > _MAX_DATED_TITLES:
             break
     at = _named_header(rows, _KNOWN_HEADINGS | {heading_key(each) for each in headings})
     if at is None:
@@ -91,10 +91,10 @@ def _is_number(cell: str) -> bool:
 
 def is_data(row: Row) -> bool:
     """Whether the row has a date and at least one number."""
-    dates = [looks_like_date(cell) for cell in row]
-    if not any(dates):
-        return False
-    return sum(date or _is_number(cell) for date, cell in zip(dates, row, strict=True)) > 1
+    at = next((index for index, cell in enumerate(row) if looks_like_date(cell)), None)
+    return at is not None and any(
+        _is_number(cell) or looks_like_date(cell) for cell in (*row[:at], *row[at + 1 :])
+    )
 
 
 def _could_head(row: Row, first: Row) -> bool:

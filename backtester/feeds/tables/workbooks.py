@@ -49,9 +49,9 @@ def check_extent(archive: zipfile.ZipFile, name: str) -> None:
             cells = set(re.findall(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)', xml := archive.read(member)))
             rows = re.findall(rb' r="[A-Z]*(\d{1,12})"', xml)
             width = max((_column_number(letters) for letters in cells), default=0)
-            if width * max(map(int, rows), default=0) > limits.MOST_WORKBOOK_CELLS:
+            if width * max(map(int, rows), default=0) > limits.MAX_WORKBOOK_CELLS:
                 raise InputError(
-                    f"{name} spans more than the limit of {limits.MOST_WORKBOOK_CELLS:,} cells"
+                    f"{name} spans more than the limit of {limits.MAX_WORKBOOK_CELLS:,} cells"
                 )
 
 

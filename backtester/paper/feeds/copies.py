@@ -1,6 +1,5 @@
 """Steady copies of files that another program is appending to."""
 
-import codecs
 import dataclasses
 import re
 import zlib
@@ -11,14 +10,10 @@ from backtester.dates import MICROSECONDS_PER_DAY, Instant, to_datetime
 from backtester.feeds import Source
 from backtester.feeds.fields import BAR_FIELDS
 from backtester.feeds.files import find_files
+from backtester.feeds.source import FileContents
+from backtester.feeds.tables.containers import BINARY_MARKS
+from backtester.feeds.tables.encoding import unicode_form
 
-_BINARY_MARKS = (b"PAR1", b"PK", b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\xd0\xcf\x11\xe0")
-_WIDE_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
 # Rows with only these columns are read alike with or without the rows before them.
 _PLAIN_COLUMNS = {
     *("time", "symbol", "root", "expiry", "strike", "right", "underlying_price"),
@@ -30,42 +25,33 @@ _KEPT_TIME = 2 * MICROSECONDS_PER_DAY
 
 
 class Copies:
-    """Copies whole lines into `folder`, leaving out the part of a long file that is done with.
+    """Copies whole lines into memory, leaving out the part of a long file that is done with.
 
     A bookmark is an offset and the checksum of all before it. If that changes, the whole file is
-    read again. `names` maps each copy to its original.
+    read again.
     """
 
-    def __init__(self, folder: Path, bookmarks: dict[str, Any], passed: Instant | None) -> None:
-        self._folder, self._earlier, self._passed = folder, bookmarks, passed
+    def __init__(self, bookmarks: dict[str, Any], passed: Instant | None) -> None:
+        self._earlier, self._passed = bookmarks, passed
         self.bookmarks: dict[str, Any] = {}
-        self.names: dict[str, str] = {}
         self.unfinished: list[Path] = []
 
-    def of(self, source: Source, number: int) -> Source | None:
+    def of(self, source: Source) -> Source | None:
         """None while its files have no rows."""
-        folder = self._folder / f"data-{number}"
         table = source.expiries.resolve() if isinstance(source.expiries, Path) else None
         paths = [path for path in find_files(source.path) if path.resolve() != table]
-        copied = False
-        for place, path in enumerate(paths):
-            if content := self._whole_lines(path, source):
-                # The name can be the symbol or the date, and so is kept.
-                copy = folder / f"{place:07}" / path.name
-                copy.parent.mkdir(parents=True)
-                copy.write_bytes(content)
-                self.names[str(copy)], copied = str(path), True
-        return dataclasses.replace(source, path=folder / "*" / "*") if copied else None
+        lines = {str(path): self._whole_lines(path, source) for path in paths}
+        contents = FileContents({name: content for name, content in lines.items() if content})
+        return dataclasses.replace(source, path=contents) if contents else None
 
     def _whole_lines(self, path: Path, source: Source) -> bytes:
         content = path.read_bytes()
-        if content.startswith(_BINARY_MARKS):
+        if content.startswith(BINARY_MARKS):
             return content
-        wide = (name for mark, name in _WIDE_ENCODINGS.items() if content.startswith(mark))
-        encoding = next(wide, "ascii")
-        newline = "\n".encode(encoding)
+        form = unicode_form(content, None) or "ascii"
+        newline = "\n".encode(form)
         if newline not in content:
-            newline = "\r".encode(encoding)
+            newline = "\r".encode(form)
         if (last := content.rfind(newline)) < 0:
             return b""
         end = last + len(newline)
@@ -99,7 +85,7 @@ class Copies:
 
 def _is_plain(content: bytes, source: Source) -> bool:
     header = content[: content.index(b"\n")].decode("utf-8-sig", "replace").strip().split(",")
-    shifts = source.publication_lag or source.announced_days or source.stamped_at == "open"
+    shifts = source.publication_lag_days or source.announced_days or source.stamped_at == "open"
     return (
         header[0] == "time"
         and _PLAIN_COLUMNS.issuperset(header)

@@ -2,21 +2,20 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
 from pydantic import Field
 
-from backtester.dates import Instant, format_instant, to_datetime
+from backtester.dates import MICROSECONDS_PER_SECOND, Instant, format_instant, to_datetime
 from backtester.errors import InputError
 from backtester.feeds import Replay, Source
 from backtester.feeds.reading import Reader
+from backtester.feeds.source import FileContents
 from backtester.market.catalog import Catalog
 from backtester.paper.feeds.base import Feed, FeedError
 from backtester.paper.feeds.copies import Copies
 from backtester.paper.secrets import Secrets
-from backtester.paper.settings import MICROSECONDS_PER_SECOND
 from backtester.runfile import RunFile
 from backtester.validation import by_type, terms
 
@@ -52,20 +51,14 @@ def feed_tables(file: RunFile, tables: Sequence[Mapping[str, Any]]) -> list[Feed
 class Gathering:
     """`rest_until` holds, by name, the feeds that asked not to be troubled before an instant."""
 
-    def __init__(
-        self, folder: Path, copies: Copies, secrets: Secrets, rest_until: dict[str, Instant]
-    ) -> None:
-        self._folder, self._copies, self._secrets = folder, copies, secrets
-        self._rest_until = rest_until
+    def __init__(self, copies: Copies, secrets: Secrets, rest_until: dict[str, Instant]) -> None:
+        self._copies, self._secrets, self._rest_until = copies, secrets, rest_until
         self._sources: list[Source] = []
-        self._names: dict[str, str] = {}
         self.failures: list[str] = []
         """Of optional feeds."""
 
     def add_files(self, sources: Sequence[Source]) -> None:
-        copies = (self._copies.of(source, number) for number, source in enumerate(sources))
-        self._sources += filter(None, copies)
-        self._names |= self._copies.names
+        self._sources += filter(None, map(self._copies.of, sources))
 
     def add_feed(
         self, table: FeedTable, catalog: Catalog, now: Instant, since: Instant | None
@@ -80,7 +73,7 @@ class Gathering:
             if rest := getattr(error, "retry_after_seconds", 0):
                 self._rest_until[table.name] = now + round(rest * MICROSECONDS_PER_SECOND)
             kind = "" if isinstance(error, FeedError | InputError) else f"{type(error).__name__}: "
-            message = self.plain(f"{table.name} failed: {kind}{error}")
+            message = self._secrets.hide(f"{table.name} failed: {kind}{error}")
             if not table.optional:
                 raise FeedError(message) from None
             self.failures.append(message)
@@ -88,25 +81,14 @@ class Gathering:
     def replay(self, catalog: Catalog) -> Replay | None:
         return Replay(self._sources, catalog) if self._sources else None
 
-    def plain(self, message: str) -> str:
-        """With the originals' names in place of the copies', and no secrets."""
-        if str(self._folder) in message:
-            for copy, name in self._names.items():
-                message = message.replace(copy, name)
-        return self._secrets.hide(message)
-
     def _checked(self, table: FeedTable, reply: Any, catalog: Catalog) -> Source:
         """Read once on its own, so that a wrong reply is laid at its own feed's door."""
         if reply is None or not len(reply):
             raise FeedError("the reply is empty")
-        path = self._folder / f"feed-{len(self._names)}" / f"{table.name}.csv"
-        self._names[str(path)] = table.name
         if isinstance(reply, list):
             reply = pd.DataFrame(reply)
         if isinstance(reply, bytes | str):
-            path.parent.mkdir()
-            path.write_bytes(reply.encode() if isinstance(reply, str) else reply)
-            reply = path
+            reply = FileContents({table.name: reply.encode() if isinstance(reply, str) else reply})
         source = Source(**{**table.data, "path": reply})
         for _ in Reader(source, catalog, table.name):
             pass

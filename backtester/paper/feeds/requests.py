@@ -15,8 +15,8 @@ from pydantic import Field
 from backtester.paper.feeds.base import Feed, FeedError
 from backtester.validation import Count, NotNegative, Positive, PositiveCount, terms
 
-_LONGEST_WAIT_SECONDS = 30.0
-_LONGEST_RETRY_AFTER_SECONDS = 86_400.0
+_MAX_WAIT_SECONDS = 30.0
+_MAX_RETRY_AFTER_SECONDS = 86_400.0
 _PASSING_STATUSES = frozenset({408, 425, 429, 500, 502, 503, 504})
 
 
@@ -45,11 +45,11 @@ class WebFeed(Feed):
                 return self._get_once(address, headers)
             except _PassingError as error:
                 asked = error.retry_after_seconds
-                if tries == self.retries or asked > _LONGEST_WAIT_SECONDS:
+                if tries == self.retries or asked > _MAX_WAIT_SECONDS:
                     wish = f", and asks for {asked:.0f} seconds' rest" if asked else ""
                     count = f" ({tries + 1} tries)" if tries else ""
                     raise FeedError(f"{address.host} {error}{wish}{count}", asked) from None
-                time.sleep(max(asked, min(self.backoff_seconds * 2**tries, _LONGEST_WAIT_SECONDS)))
+                time.sleep(max(asked, min(self.backoff_seconds * 2**tries, _MAX_WAIT_SECONDS)))
                 tries += 1
             except FeedError as error:
                 raise FeedError(f"{address.host} {error}") from None
@@ -132,4 +132,4 @@ def _retry_after(text: str) -> float:
         except ValueError:
             return 0.0
         seconds = (when.replace(tzinfo=when.tzinfo or UTC) - datetime.now(UTC)).total_seconds()
-    return 0.0 if math.isnan(seconds) else min(max(seconds, 0.0), _LONGEST_RETRY_AFTER_SECONDS)
+    return 0.0 if math.isnan(seconds) else min(max(seconds, 0.0), _MAX_RETRY_AFTER_SECONDS)

@@ -12,6 +12,7 @@ import httpx
 from backtester.errors import suggestion
 from backtester.paper.feeds.base import FeedError
 from backtester.paper.feeds.requests import WebFeed
+from backtester.paper.json_values import dotted
 from backtester.validation import Name, terms
 
 
@@ -73,15 +74,8 @@ def _rows_of(body: bytes, path: str | None) -> list[dict[str, Any]]:
 
 def _as_csv(rows: list[dict[str, Any]]) -> bytes:
     """So that JSON is read by the same rules as a file. Nested keys are joined with dots."""
-    rows, text = [_flat(row) for row in rows], io.StringIO()
+    rows, text = [dotted(row) for row in rows], io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue().encode(errors="replace")
-
-
-def _flat(row: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, item in row.items():
-        flat |= _flat(item, f"{prefix}{key}.") if isinstance(item, dict) else {prefix + key: item}
-    return flat

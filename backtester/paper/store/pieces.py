@@ -1,11 +1,11 @@
 """The rows that one cycle adds to a result table, as JSON."""
 
 import json
-from typing import Any
 
 import pyarrow as pa
 
 from backtester.engine.encoding import decode, encode
+from backtester.paper.json_values import to_text
 from backtester.results.schemas import OPTIONAL_SCHEMAS, SCHEMAS, TIME
 
 _TYPES = {
@@ -16,11 +16,6 @@ _TYPES = {
     "flag": pa.bool_(),
 }
 _KINDS = {kind: name for name, kind in _TYPES.items()}
-_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
-
-
-def to_text(value: Any) -> str:
-    return _ENCODER.encode(value)
 
 
 def piece_of(table: pa.Table) -> str:

@@ -14,10 +14,11 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from backtester.dates import Instant
 from backtester.errors import InputError
+from backtester.paper.json_values import to_text
 from backtester.paper.store import tables
 from backtester.paper.store.database import Database
 from backtester.paper.store.locks import WriterLock
-from backtester.paper.store.pieces import piece_of, table_of, to_text
+from backtester.paper.store.pieces import piece_of, table_of
 
 STATE_FORMAT = 1
 _PIECES_AT_ONCE = 2000
