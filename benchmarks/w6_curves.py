@@ -32,8 +32,7 @@ def quotes_by_day():
 def ours(stopwatch):
     import pandas as pd
 
-    from backtester import Strategy, run
-    from backtester.instruments.rates import Swap
+    from backtester import Strategy, Swap, run
 
     days, rates = quotes_by_day()
     table = pd.DataFrame(rates, pd.Index(map(str, days), name="time"), [*DEPOSITS, *SWAPS])

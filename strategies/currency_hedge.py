@@ -29,6 +29,7 @@ from .currency import hedges, split
 from .currency.covers import HOLDINGS, Cover, covers, shares
 from .currency.hedges import Collar, Hedge
 from .currency.sides import Sides
+from .parts.chains import usual_roll
 
 # Less than this share of a receivable is left as foreign cash, instead of paying for an order.
 _CRUMBS = 1e-5
@@ -41,31 +42,31 @@ class _Reviewed(Event):
 
 @terms
 class CurrencyHedge(Strategy):
-    """Hedges `ratio` of what the book starts with in the foreign currency of `pair`.
+    """Hedges `fraction` of what the book starts with in the foreign currency of `pair`.
 
     Each `Receivable` is hedged to its due date, and is then exchanged for the run's currency. Other
     holdings, cash included, are hedged for a month at a time. `tenor` rolls both at that length.
     The hedge is forwards, or a `collar`, or the chain `futures` rolled by `roll`. It is resized at
-    each roll, and whenever it strays from its target by more than `band` of the exposure.
+    each roll, and whenever it strays from its target by more than `tolerance` of the exposure.
 
     `records["currency_pnl"]` splits P&L, and `records["effective_rates"]` has the rate achieved on
     each receivable and over each period of the holdings' hedge.
     """
 
     pair: Name = field(kw_only=False)
-    ratio: Annotated[NotNegative, Field(le=2)] = 1.0
+    fraction: Annotated[NotNegative, Field(le=2)] = 1.0
     tenor: TenorText | None = None
-    band: Positive | None = None
+    tolerance: Positive | None = None
     collar: Collar | None = None
     futures: Name | None = None
-    roll: RollRule = field(default_factory=lambda: RollRule(days_before_expiry=5))
+    roll: RollRule = field(default_factory=usual_roll)
 
     def __post_init__(self) -> None:
         if self.futures and (self.collar or self.tenor):
             raise ValueError("futures have their own expiries: leave out collar and tenor")
 
     def unhedged(self) -> Strategy:
-        return dataclasses.replace(self, ratio=0.0)
+        return dataclasses.replace(self, fraction=0.0)
 
     def on_start(self, context: Context) -> None:
         sides = Sides(context, self.pair)
@@ -81,7 +82,7 @@ class CurrencyHedge(Strategy):
                 )
             if isinstance(contract, Receivable) and contract.currency == sides.foreign:
                 cover = Cover(sides, symbol)
-                holdings -= cover.worth()[sides.foreign]
+                holdings -= cover.foreign_worth()
                 self._start_period(cover, cover.unpaid, contract.due)
         if abs(holdings) >= 0.01:
             Cover(sides, HOLDINGS)
@@ -102,7 +103,7 @@ class CurrencyHedge(Strategy):
             cover.state["orders"] = []
             if cover.due is not None and cover.due <= sides.fill_day:
                 self._convert(cover)
-            elif self.ratio:
+            elif self.fraction:
                 self._keep_hedged(cover, exposure)
         context.publish(_Reviewed(context.now))
 
@@ -146,8 +147,8 @@ class CurrencyHedge(Strategy):
         sides = cover.sides
         stray = cover.state["delivered"] * (-sides.spot if sides.inverted else 1.0)
         if cover.name != HOLDINGS:
-            return float(cover.worth()[sides.foreign] - stray)
-        dated = sum(each.worth()[sides.foreign] for each in covers(sides) if each.name != HOLDINGS)
+            return float(cover.foreign_worth() - stray)
+        dated = sum(each.foreign_worth() for each in covers(sides) if each.name != HOLDINGS)
         return float(sides.context.net_assets(sides.foreign) - dated - stray)
 
     def _keep_hedged(self, cover: Cover, exposure: float) -> None:
@@ -161,7 +162,7 @@ class CurrencyHedge(Strategy):
             cover.close()
             roll = new.roll and str(new.roll)
             state["hedge"] = {"symbols": new.symbols, "maturity": str(new.maturity), "roll": roll}
-        elif state["hedge"] is None or self.band is None:
+        elif state["hedge"] is None or self.tolerance is None:
             return
         amount = _grown(sides, exposure, date.fromisoformat(state["hedge"]["maturity"]))
         for symbol in state["hedge"]["symbols"]:
@@ -169,8 +170,8 @@ class CurrencyHedge(Strategy):
             if new is None and symbol not in cover.legs and not isinstance(contract, Future):
                 continue
             whole = hedges.quantity_for(sides, contract, amount)
-            gap = self.ratio * whole - cover.legs.get(symbol, 0.0)
-            if new is not None or abs(gap) > (self.band or 0.0) * abs(whole):
+            gap = self.fraction * whole - cover.legs.get(symbol, 0.0)
+            if new is not None or abs(gap) > (self.tolerance or 0.0) * abs(whole):
                 cover.order(symbol, gap)
 
     def _new_hedge(self, cover: Cover, exposure: float) -> Hedge | None:

@@ -7,26 +7,34 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from backtester import Context, InputError, Strategy, terms
+from backtester import Context, InputError, Receivable, Strategy, Swap, terms
 from backtester.dates.business_days import TenorText, parse_tenor
 from backtester.hedging.rates import offsetting_quantities
-from backtester.instruments.rates import Swap
+from backtester.instruments.rates.base import RateContract
 from backtester.instruments.rates.indices import IndexInput
-from backtester.validation import Count, Currency, Name, NotNegative, Positive, PositiveCount
+from backtester.validation import (
+    Count,
+    Currency,
+    Fraction,
+    Name,
+    NotNegative,
+    Positive,
+    PositiveCount,
+)
 
 _HEDGES_NEEDED = {"pv01": 1, "convexity": 2, "immunisation": 2}
 
 
 @terms
 class RateHedge(Strategy):
-    """Offsets `ratio` of the rate risk of everything else in the book.
+    """Offsets `fraction` of the rate risk of everything else in the book.
 
     `match` is the parallel "pv01" with one hedge; PV01 and "convexity" with two; PV01 and value,
     which is "immunisation", with two; or the PV01 of each of the curve's "buckets" with them all.
 
     The hedges are declared `hedges`, then par `swaps` on `index`, by tenor. The first that can be
-    used are taken, so a list of futures rolls, `roll_days` before each one ends. Each swap is
-    traded in units of `swap_notional`, and replaced by a new one after `renew_days`. The hedge is
+    used are taken, so a list of futures rolls, at `days_before_expiry`. Each swap is traded in
+    units of `swap_notional`, and replaced by a new one after `renew_days`. The hedge is
     resized every `every_days`, if some quantity would change by more than `tolerance` of itself.
     """
 
@@ -35,12 +43,12 @@ class RateHedge(Strategy):
     swaps: tuple[TenorText, ...] = ()
     index: IndexInput | None = None
     currency: Currency | None = None
-    ratio: NotNegative = 1.0
+    fraction: Annotated[NotNegative, Field(le=2)] = 1.0
     every_days: PositiveCount = 1
-    tolerance: Annotated[NotNegative, Field(le=1)] = 0.0
+    tolerance: Fraction = 0.0
     swap_notional: Positive = 100_000.0
     renew_days: PositiveCount = 90
-    roll_days: Count = 7
+    days_before_expiry: Count = 7
 
     def __post_init__(self) -> None:
         given, needed = (*self.hedges, *self.swaps), _HEDGES_NEEDED.get(self.match, 1)
@@ -100,7 +108,7 @@ class RateHedge(Strategy):
         matrix = np.column_stack([units[symbol] for symbol in symbols])
         try:
             wanted = offsetting_quantities(
-                exposure=self.ratio * exposure,
+                exposure=self.fraction * exposure,
                 unit_exposures=matrix,
                 same_unit=self.match == "buckets",
             )
@@ -112,8 +120,8 @@ class RateHedge(Strategy):
             for symbol, quantity in targets.items():
                 context.order_target(symbol, opening.get(symbol, 0.0) + quantity)
         left = exposure + matrix @ [_traded(context, symbol, working=True) for symbol in symbols]
-        for name, before, after in zip(whole, exposure.tolist(), left.tolist(), strict=True):
-            context.record("rate_hedge", risk=name, unhedged=before, hedged=after)
+        for name, bare, after in zip(whole, exposure.tolist(), left.tolist(), strict=True):
+            context.record("rate_hedge", risk=name, unhedged=bare, before=whole[name], after=after)
 
     def _risks(
         self, context: Context, currency: str, positions: dict[str, float] | None
@@ -133,7 +141,7 @@ class RateHedge(Strategy):
 
     def _lasts(self, context: Context, symbol: str, days: int | None = None) -> bool:
         contract: Any = context.instrument(symbol)
-        ahead = timedelta(days=self.roll_days if days is None else days)
+        ahead = timedelta(days=self.days_before_expiry if days is None else days)
         return bool(context.now.date() + ahead < contract.last_day)
 
     def _choose(self, context: Context) -> list[str] | None:
@@ -185,8 +193,8 @@ def _traded(context: Context, symbol: str, *, working: bool = False) -> float:
 
 
 def _value(context: Context, currency: str, symbol: str) -> float:
-    """What one unit adds to the book's value, if it is a rate contract in that currency."""
+    """What one unit adds to the book's value, if it is made of payments in that currency."""
     contract = context.instrument(symbol)
-    if contract.currency != currency or not hasattr(contract, "payments"):
+    if contract.currency != currency or not isinstance(contract, RateContract | Receivable):
         return 0.0
     return context.price(symbol) * contract.multiplier

@@ -4,22 +4,35 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import field
-from typing import cast
+from typing import Annotated, cast
 
 import numpy as np
+from pydantic import Field
 
-from backtester import Context, Event, Fixing, InputError, Strategy, terms
-from backtester.instruments.exotics import BarrierOption, DigitalOption, NoTouch, OneTouch
+from backtester import (
+    BarrierOption,
+    Context,
+    DigitalOption,
+    Event,
+    Fixing,
+    InputError,
+    NoTouch,
+    OneTouch,
+    Strategy,
+    terms,
+)
 from backtester.pricing.arguments import Array
-from backtester.validation import Count, Fraction, Name, Positive
+from backtester.pricing.exotics.dated_barriers import DATED_SHIFT
+from backtester.validation import Count, Name, Positive
 
-from .plain_legs import Legs, forward_of, trade_legs, years_to
+from .parts.plain_legs import Legs, forward_of, trade_legs
+from .parts.timing import years_to
 
 Touched = BarrierOption | OneTouch | NoTouch
 
 _REACH_IN_DEVIATIONS = 4.0
 # A barrier that is monitored daily acts like a continuous one this many volatilities further out.
-_DAILY_SHIFT = 0.5826 / math.sqrt(252)
+_DAILY_SHIFT = DATED_SHIFT / math.sqrt(252)
 
 
 @terms
@@ -28,18 +41,14 @@ class StaticHedge(Strategy):
 
     A jump in the payoff becomes a spread whose strikes are `width` apart, as a fraction of its
     level. A barrier is mirrored by put-call symmetry, and the mirror is sold at the touch. When
-    there is carry the mirror is curved, and `strikes` more options follow the curve. Strikes are
+    there is carry the mirror is curved, and `strike_count` more options follow it. Strikes are
     rounded to `strike_step`. Each leg is a row of `records["legs"]`.
     """
 
     symbol: Name = field(kw_only=False)
-    width: Fraction = 0.02
-    strikes: Count = 8
+    width: Annotated[Positive, Field(le=1)] = 0.02
+    strike_count: Count = 8
     strike_step: Positive | None = None
-
-    def __post_init__(self) -> None:
-        if not self.width:
-            raise ValueError("width must be above zero")
 
     def on_start(self, context: Context) -> None:
         contract = context.instrument(self.symbol)
@@ -107,7 +116,9 @@ class StaticHedge(Strategy):
         jumps = abs(payoff(np.array([level]))[0]) > 1e-12
         near = self._spread(level)[:: int(side)] if jumps else (self._rounded(level),)
         reach = side * _REACH_IN_DEVIATIONS * volatility * math.sqrt(years)
-        others = (level * np.exp(reach * np.linspace(0, 1, self.strikes + 1)[1:] ** 1.5)).tolist()
+        others = (
+            level * np.exp(reach * np.linspace(0, 1, self.strike_count + 1)[1:] ** 1.5)
+        ).tolist()
         if isinstance(contract, BarrierOption):
             others += [contract.strike, level**2 / contract.strike]
         past = {each for each in map(self._rounded, others) if side * (each - near[-1]) > 0}
@@ -152,7 +163,7 @@ def _touch_payoff(
         option = plain + (price / level) ** (2 * centre) * image
         if contract.kind.endswith("in"):
             return np.asarray(option - contract.rebate * at_expiry(price))
-        rebate = (at_touch if contract.rebate_at == "touch" else at_expiry)(price)
+        rebate = (at_touch if contract.rebate_paid_at == "touch" else at_expiry)(price)
         return np.asarray(contract.rebate * rebate - option)
 
     return payoff

@@ -6,28 +6,28 @@ from typing import Annotated, cast
 import numpy as np
 from pydantic import Field
 
-from backtester import Context, Expiry, InputError, terms
+from backtester import Context, Expiry, InputError, VarianceSwap, terms
 from backtester.dates import Instant, to_datetime
-from backtester.instruments.exotics import VarianceSwap
 from backtester.instruments.exotics.schedules import fixing_times
-from backtester.pricing.variance import replicating_strip
+from backtester.pricing import replicating_strip
 from backtester.validation import Count, Name, Positive
 
 from .delta_hedge import DeltaHedging
-from .plain_legs import forward_of, trade_legs, years_to
+from .parts.plain_legs import forward_of, trade_legs
+from .parts.timing import years_to
 
 
 @terms
 class VarianceReplication(DeltaHedging):
     """Offsets the position in the variance swap `symbol`. The other keys are `DeltaHedge`'s.
 
-    The strip has `strikes` strikes, out to `deviations` standard deviations each side of the
+    The strip has `strike_count` strikes, out to `deviations` standard deviations each side of the
     forward and rounded to `strike_step`. It is traded once; a forward swap has a second, opposite
     strip that expires at its start. Each leg is a row of `records["legs"]`.
     """
 
     symbol: Name
-    strikes: Annotated[Count, Field(ge=3)] = 41
+    strike_count: Annotated[Count, Field(ge=3)] = 41
     deviations: Positive = 4.0
     strike_step: Positive | None = None
 
@@ -61,7 +61,7 @@ class VarianceReplication(DeltaHedging):
             return
         forward = forward_of(context, swap, years)
         reach = self.deviations * context.volatility(swap.underlying, forward, years) * years**0.5
-        strikes = forward * np.exp(np.linspace(-reach, reach, self.strikes))
+        strikes = forward * np.exp(np.linspace(-reach, reach, self.strike_count))
         if self.strike_step:
             strikes = np.maximum(np.round(strikes / self.strike_step), 1) * self.strike_step
         strip = replicating_strip(

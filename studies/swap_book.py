@@ -9,10 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from backtester.strategies.rate_hedge import RateHedge
+from backtester.strategies import RateHedge
 
-from backtester import Source, Strategy, run
-from backtester.instruments.rates import Swap
+from backtester import Source, Strategy, Swap, run
 from backtester.instruments.rates.indices import rate_index
 from backtester.pricing.curves.dated_quotes import IndexQuotes
 from backtester.pricing.curves.solving import solve_curve
@@ -71,7 +70,7 @@ def swap_book(market: Path, strategy: Strategy, end: str = "2008-12-31"):
     return run(
         strategy,
         data=[
-            Source(market / FED_FILE, symbols=[*SWAPS.values()], publication_lag=0),
+            Source(market / FED_FILE, symbols=[*SWAPS.values()], publication_lag_days=0),
             Source(market / "rates/fred_USD1MTD156N.csv", symbol="1M"),
             Source(market / "rates/fred_USD3MTD156N.csv", symbol=LIBOR),
         ],

@@ -51,12 +51,19 @@ class Cover:
 
     def worth(self) -> dict[str, float]:
         """Its cash, its hedges and its receivable, by currency."""
-        amounts = {self.sides.foreign: 0.0, **self.cash}
+        return {code: self._worth_in(code) for code in (self.sides.foreign, self.sides.home)}
+
+    def foreign_worth(self) -> float:
+        return self._worth_in(self.sides.foreign)
+
+    def _worth_in(self, currency: str) -> float:
+        total, price = self.cash.get(currency, 0.0), self.context.price
         for contract, units in self.held():
-            add(amounts, contract.currency, units * self.context.price(contract.symbol))
-        if self.unpaid:
-            amounts[self.sides.foreign] += self.unpaid * self.context.price(self.name)
-        return amounts
+            if contract.currency == currency:
+                total += units * price(contract.symbol)
+        if self.unpaid and currency == self.sides.foreign:
+            total += self.unpaid * price(self.name)
+        return total
 
     def foreign_at_delivery(self) -> float:
         """The foreign cash that it will be left with, if spot stays where it is."""

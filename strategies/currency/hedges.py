@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field
 
 from backtester import Future, FxForward, FxOption, InputError, RollRule, terms
-from backtester.dates import MICROSECONDS_PER_YEAR, to_instant
 from backtester.instruments import Contract
 from backtester.pricing import black_76
 from backtester.validation import NotNegative
 
+from ..parts.timing import years_to
 from .sides import Sides
 
 _Distance = Annotated[NotNegative, Field(lt=1)]
@@ -45,9 +45,7 @@ class Collar:
             return [protected, forward * (1 - bought * self.participation)]
         from scipy.optimize import brentq
 
-        years = (
-            context.calendar(pair).close(expiry) - to_instant(context.now)
-        ) / MICROSECONDS_PER_YEAR
+        years = years_to(context, context.calendar(pair).close(expiry))
 
         def premium(right: float, strike: float) -> float:
             volatility = context.volatility(pair, strike, years)

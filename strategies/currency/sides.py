@@ -4,7 +4,7 @@ from datetime import date
 from functools import cached_property
 
 from backtester import Context, FxSpot, InputError
-from backtester.pricing.currencies import ValueDates
+from backtester.pricing import ValueDates
 
 
 class Sides:

@@ -21,7 +21,10 @@ def start(sides: Sides) -> None:
         foreign=context.net_assets(sides.foreign),
         rate=context.exchange_rate(sides.foreign),
     )
-    _add_hedges(sides, state, -1.0)
+    for cover in covers(sides):
+        for contract, units in cover.held():
+            add(state["hedges"], contract.currency, -units * context.price(contract.symbol))
+            add(state["hedges_at_spot"], contract.currency, -units * spot_value(sides, contract))
     context.state["split"] = state
 
 
@@ -43,9 +46,12 @@ def take(sides: Sides, fill: Fill, is_hedge: bool) -> None:
 def record(sides: Sides) -> None:
     context, foreign = sides.context, sides.foreign
     before = context.state["split"]
-    _add_hedges(sides, before, 1.0)
     start(sides)
     after = context.state["split"]
+    # What the next row starts from is what this one ends on.
+    for name in ("hedges", "hedges_at_spot"):
+        for currency, amount in after[name].items():
+            add(before[name], currency, -amount)
     exchanged, costs, hedges, hedges_at_spot = (sides.in_home(before[name]) for name in _FLOWS)
     inflow = sum(before[name].get(foreign, 0.0) for name in ("exchanged", "costs", "hedges"))
     parts = {
@@ -56,11 +62,3 @@ def record(sides: Sides) -> None:
     }
     pnl = after["equity"] - before["equity"]
     context.record("currency_pnl", **parts, other=pnl - sum(parts.values()), pnl=pnl)
-
-
-def _add_hedges(sides: Sides, state: dict[str, Any], sign: float) -> None:
-    for cover in covers(sides):
-        for contract, units in cover.held():
-            price, at_spot = sides.context.price(contract.symbol), spot_value(sides, contract)
-            add(state["hedges"], contract.currency, sign * units * price)
-            add(state["hedges_at_spot"], contract.currency, sign * units * at_spot)

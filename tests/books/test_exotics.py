@@ -4,15 +4,14 @@ import math
 from datetime import date
 
 import numpy as np
-from backtester.strategies.static_hedge import StaticHedge
+from backtester.strategies import StaticHedge
 from scipy.optimize import brentq
 
 from backtester import Equity, Option
 from backtester.instruments import exotics as x
 from backtester.pricing import black_scholes, digital
 from backtester.pricing.exotics.corrections import pillar_strikes
-from backtester.pricing.monte_carlo import monte_carlo
-from backtester.pricing.processes import GbmProcess
+from backtester.pricing.processes import GbmProcess, monte_carlo
 from tests.books.checking import worked
 from tests.exotics.desk import Desk, Smiled, bars, day, days, hold, make
 
@@ -29,7 +28,7 @@ def plain(g, right, strike, count):
 def pair_value(g, kind, correlation, **terms):
     second = dict(prices={"Y": g.spots[1]}, volatilities={"Y": g.vols[1]})
     return Desk(
-        make(kind, 365 * g.years, second="Y", **terms),
+        make(kind, 365 * g.years, second_underlying="Y", **terms),
         g.spots[0],
         volatility=g.vols[0],
         instruments=[Equity("X"), Equity("Y")],
@@ -81,7 +80,7 @@ def test_chooser(case):
 @worked("alexander-III.3.16")
 def test_pay_later(case):
     def worth(premium):
-        terms = dict(right="call", strike=case.given.strike, premium=premium)
+        terms = dict(right="call", strike=case.given.strike, deferred_premium=premium)
         return value(case.given, make(x.PayLaterOption, **terms))
 
     case.check(premium=brentq(worth, 0, 100))
@@ -225,7 +224,7 @@ def test_roll_up_put(case):
 @worked("kotze-7.1.1-ladder")
 def test_ladder_call(case):
     g = case.given
-    case.check(ladder_call=rand_value(g, x.LadderOption, right="call", rungs=g.rungs))
+    case.check(ladder_call=rand_value(g, x.LadderOption, right="call", levels=g.rungs))
 
 
 @worked("kotze-7.1-payoff")
@@ -242,7 +241,7 @@ def test_ladder_payoff(case):
     g, terms = case.given, dict(right="call", strike=case.given.strike)
     case.check(
         vanilla_call=paid(make(Option, 2, **terms), g.path),
-        ladder_call=paid(make(x.LadderOption, 2, rungs=g.levels, **terms), g.path),
+        ladder_call=paid(make(x.LadderOption, 2, levels=g.levels, **terms), g.path),
     )
 
 

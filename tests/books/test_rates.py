@@ -207,7 +207,7 @@ def test_fra_settlement(case):
         data=frame(
             EUR_EURIBOR_3M={date(2019, 1, 29): 0.0, fixed_on: g.fixing, date(2019, 5, 3): 0.0}
         ),
-        instruments=[Fra("EARLY", **terms), Fra("LATE", settlement="end", **terms)],
+        instruments=[Fra("EARLY", **terms), Fra("LATE", paid_at="end", **terms)],
         positions={"EARLY": 1, "LATE": 1},
         currency="EUR",
         market={"rate": {"EUR": 0.0}},

@@ -6,10 +6,10 @@ import pytest
 import QuantLib as ql
 
 from backtester import FxSpot, InputError
-from backtester.pricing import black_76
-from backtester.pricing.currencies import (
+from backtester.pricing import (
     ValueDates,
     at_the_money_strike,
+    black_76,
     fx_delta,
     quoted_smile,
     strike_from_delta,

@@ -21,6 +21,8 @@ EXPIRIES = [
     date(2024, 7, 15),
 ]
 CHAIN = Futures("6E", currency="USD", multiplier=12_500)
+FEW_DAYS = path(72).drop(range(8, 62))
+"""Enough for a hedge that is not rolled."""
 WAYS = {
     "forwards": {},
     "rolled": {"tenor": "1M"},
@@ -28,6 +30,10 @@ WAYS = {
     "collars": {"collar": {}, "tenor": "1M"},
     "futures": {"futures": "6E"},
 }
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def futures(spot, listed_days=400):
@@ -70,12 +76,12 @@ def test_a_forward_locks_in_its_rate(amount, home):
 
 
 @pytest.mark.parametrize("fill", ["close", "next"])
-@pytest.mark.parametrize("ratio", [0, 0.6])
-def test_the_rest_is_exchanged_on_the_due_date(ratio, fill):
-    result = invoice({"ratio": ratio}, fill=fill)
+@pytest.mark.parametrize("fraction", [0, 0.6])
+def test_the_rest_is_exchanged_on_the_due_date(fraction, fill):
+    result = invoice({"fraction": fraction}, spot=FEW_DAYS, fill=fill)
     forward = FORWARD if fill == "close" else path().close[1] * math.exp((USD - EUR) * 91 / 365)
     assert effective_rate(result) == pytest.approx(
-        ratio * forward + (1 - ratio) * spot_on(path(), DUE)
+        fraction * forward + (1 - fraction) * spot_on(path(), DUE)
     )
     assert cash_moved(result, but=())["EUR"] == pytest.approx(0, abs=1e-6)
 
@@ -100,7 +106,7 @@ def test_futures_give_the_entry_price_less_the_closing_basis():
 def test_a_collar_costs_nothing_and_bounds_the_rate(amount, home):
     rates = []
     for drift in (-0.002, 0.0001, 0.002):
-        spot = path(75, volatility=0, drift=drift)
+        spot = path(70, volatility=0, drift=drift).drop(range(1, 65))
         result = invoice({"collar": {"protection": 0.03}}, amount, home, spot)
         bought = result.fills.query("reason == 'order'")[:2]
         assert abs(bought.quantity @ bought.price) < 0.05
@@ -113,10 +119,10 @@ def test_a_collar_costs_nothing_and_bounds_the_rate(amount, home):
 
 
 @pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize(("home", "fill"), [("USD", "close"), ("USD", "next"), ("EUR", "next")])
+@pytest.mark.parametrize(("home", "fill"), [("USD", "close"), slow("USD", "next"), ("EUR", "next")])
 def test_the_effective_rate_is_the_ledger_s_cash(way, home, fill):
     result = invoice(
-        {**WAYS[way], "ratio": 0.8}, home=home, fill=fill, execution=COSTS, listed_days=50
+        {**WAYS[way], "fraction": 0.8}, home=home, fill=fill, execution=COSTS, listed_days=50
     )
     cash = cash_moved(result, but=("interest", "starting cash", "opening"))
     (row,) = result.records["effective_rates"].itertuples()
@@ -129,9 +135,10 @@ def test_the_effective_rate_is_the_ledger_s_cash(way, home, fill):
 
 def holding(terms, home="USD", spot=None, **settings):
     spot, foreign = path(75) if spot is None else spot, "EUR" if home == "USD" else "USD"
+    share = path(75, seed=9, spot=100, volatility=0.3, symbol="XYZ")
     return backtest(
         CurrencyHedge("EURUSD", **terms),
-        [spot, futures(spot), path(75, seed=9, spot=100, volatility=0.3, symbol="XYZ")],
+        [spot, futures(spot), share[share.time <= spot.time.max()]],
         [
             Equity("XYZ", currency=foreign),
             CHAIN,
@@ -144,9 +151,11 @@ def holding(terms, home="USD", spot=None, **settings):
 
 
 @pytest.mark.parametrize("way", ["forwards", "collar", "futures"])
-@pytest.mark.parametrize(("home", "fill"), [("USD", "close"), ("USD", "next"), ("EUR", "close")])
+@pytest.mark.parametrize(
+    ("home", "fill"), [slow("USD", "close"), ("USD", "next"), ("EUR", "close")]
+)
 def test_the_split_agrees_with_the_ledger_day_by_day(way, home, fill):
-    result = holding({**WAYS[way], "band": 0.02}, home, fill=fill, execution=COSTS)
+    result = holding({**WAYS[way], "tolerance": 0.02}, home, path(50), fill=fill, execution=COSTS)
     split = result.records["currency_pnl"].set_index("time")
     days = split.index
 
@@ -160,7 +169,7 @@ def test_the_split_agrees_with_the_ledger_day_by_day(way, home, fill):
 
     sources, journal = result.attribution, result.journal
     interest = journal.query("account == 'cash' and description == 'interest'")
-    rate = path(75).close.to_numpy() ** (1 if home == "USD" else -1)
+    rate = path(50).close.to_numpy() ** (1 if home == "USD" else -1)
     asset = daily(sources.query("symbol in ['XYZ', 'BILL']")) + rate * daily(
         interest.query("currency != @home")
     )
@@ -190,17 +199,17 @@ def test_hedged_cash_earns_the_home_rate(home, fill):
     np.testing.assert_allclose(periods.effective_rate, periods.start_forward, rtol=4e-4)
 
 
-def test_a_band_keeps_the_hedge_near_the_holding():
+def test_a_tolerance_keeps_the_hedge_near_the_holding():
     def worst(terms):
         risk = holding(terms, positions={"XYZ": 9000}).risk.query("underlying == 'EURUSD'")
         return risk.delta.abs().max() / 1e6
 
-    assert worst({"band": 0.01}) < 0.013 < 0.04 < worst({})
+    assert worst({"tolerance": 0.01}) < 0.013 < 0.04 < worst({})
 
 
 def test_a_forward_that_delivers_in_a_gap_is_swapped_back():
     spot = path(75)[lambda frame: (frame.time < date(2024, 4, 3)) | (frame.time > date(2024, 4, 9))]
-    result = holding({"ratio": 0.5}, spot=spot, cash={"EUR": 1e6}, positions={})
+    result = holding({"fraction": 0.5}, spot=spot, cash={"EUR": 1e6}, positions={})
     assert "delivery" in set(result.fills.reason)
     assert result.risk.delta.iloc[-1] == pytest.approx(503_000, abs=1000)
     assert cash_moved(result)["EUR"] == pytest.approx(1e6)

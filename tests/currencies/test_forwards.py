@@ -99,7 +99,7 @@ def test_an_odd_amount_delivers_whole_on_a_day_with_no_price():
 
 
 def test_a_swap_exchanges_twice_and_leaves_the_points():
-    swap = FxSwap("F", underlying="EURUSD", near=date(2024, 3, 6), delivery=DELIVERY)
+    swap = FxSwap("F", underlying="EURUSD", near_delivery=date(2024, 3, 6), delivery=DELIVERY)
     result = backtest(Buy(), instruments=[swap])
     points = 1.1 * math.expm1((USD - EUR) * 92 / 365)
     assert cash_moved(result) == pytest.approx({"EUR": 0, "USD": -1e6 * points}, abs=1e-6)
@@ -107,13 +107,13 @@ def test_a_swap_exchanges_twice_and_leaves_the_points():
         "account == 'cash' and currency == 'EUR' and description != 'interest'"
     )
     assert euros.amount.tolist() == [-1e6, 1e6]
-    assert euros.time.dt.date.tolist() == [swap.near, DELIVERY]
+    assert euros.time.dt.date.tolist() == [swap.near_delivery, DELIVERY]
     assert abs(by_source(result)["unexplained"]) < 1e-6
 
 
 def test_costs_fall_on_the_notional_and_are_the_pair_s():
     costs = {"spread": {"fraction": 2e-4}, "commission": {"fraction": 1e-5}}
-    result = backtest(Buy(), instruments=[forward()], execution={"by_symbol": {"EURUSD": costs}})
+    result = backtest(Buy(), path(2), [forward()], execution={"by_symbol": {"EURUSD": costs}})
     assert by_source(result)[["spread", "fees"]].tolist() == pytest.approx([-110, -11])
 
 
@@ -163,6 +163,8 @@ def test_a_receivable_is_starting_equity_and_turns_into_cash():
     assert last.equity == last.cash == pytest.approx(1e6 * spot_on(path(), DELIVERY))
     assert result.risk.query("underlying == 'EURUSD'").delta.iloc[0] == pytest.approx(value)
     assert abs(by_source(result)["unexplained"]) < 1e-6
+    assert result.risk.query("underlying == 'EUR'").rho.iloc[0] == pytest.approx(-value * 94 / 365)
+    assert "INVOICE" not in set(result.risk.underlying)
 
 
 def test_a_cross_is_priced_and_traded_through_its_legs():
@@ -219,6 +221,13 @@ def test_curves_of_deposits_give_the_money_market_s_forward():
     }
     found = ask(lambda context: context.forward_rate("EURUSD", "3M"), market={"rate": rates})
     assert found == pytest.approx(1.1 * (1 + 0.055 * 92 / 360) / (1 - 0.003 * 92 / 360), abs=1e-10)
+
+
+def test_a_forward_rate_is_for_a_tenor_a_date_or_its_text():
+    rates = ask(lambda c: [c.forward_rate("EURUSD", day) for day in ("3M", DELIVERY, "2024-06-06")])
+    assert rates == pytest.approx([1.1 * math.exp((USD - EUR) * 92 / 365)] * 3)
+    with pytest.raises(InputError, match="a date or a tenor"):
+        ask(lambda context: context.forward_rate("EURUSD", 0.25))
 
 
 def test_overnight_is_not_taken_for_the_day_after_spot():

@@ -23,7 +23,7 @@ def test_a_hedged_deposit_earns_the_interest_differential_through_negative_rates
     assert daily["2016":].euribor.max() < 0
 
 
-@pytest.mark.parametrize("collar", [None, {}])
+@pytest.mark.parametrize("collar", [None, pytest.param({}, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("pair", "foreign"), [("GBPUSD", "GBP"), ("USDJPY", "JPY")])
 def test_crosses_of_reference_rates_are_hedged_over_real_holidays(pair, foreign, collar):
     dues = ["2021-12-25", "2022-01-04", "2022-01-17", "2022-02-28"]

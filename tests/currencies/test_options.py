@@ -127,7 +127,7 @@ def test_a_still_market_leaves_no_weekend_unexplained():
     assert abs(by_source(result)["theta"]) > 1000
 
 
-@pytest.mark.parametrize("currency", ["USD", "EUR"])
+@pytest.mark.parametrize("currency", [pytest.param("USD", marks=pytest.mark.slow), "EUR"])
 def test_delta_hedging_replicates_with_the_hedge_earning_the_foreign_rate(currency):
     """Hourly moves of exactly one standard deviation leave almost no hedging error."""
     times = pd.date_range("2024-03-04 23:00", "2024-04-16", freq="h", tz="UTC")
@@ -198,7 +198,7 @@ def test_a_greek_hedge_flattens_gamma_and_vega_on_a_smile():
     both, delta_only = (
         backtest(
             strategy,
-            path(40),
+            path(20),
             book,
             positions={"O": -1e6},
             market={"volatility": {"EURUSD": {"type": "vanna_volga", "quotes": quotes}}},

@@ -13,7 +13,7 @@ SWAP = dict(strike=0.2, fixings=EIGHTHS, periods_per_year=8)
 CONTRACTS = {
     "cash digital": make(x.DigitalOption, **CALL, payout=10),
     "asset digital": make(x.DigitalOption, **PUT, pays="asset"),
-    "pay-later": make(x.PayLaterOption, **CALL, premium=15),
+    "pay-later": make(x.PayLaterOption, **CALL, deferred_premium=15),
     "power": make(x.PowerOption, right="put", strike=1e4, power=2),
     "power asset": make(x.PowerOption, right="call", strike=10, power=0.5, pays="asset"),
     "chooser": make(x.ChooserOption, strike=100, choice=day(16 * STEP)),
@@ -41,7 +41,7 @@ CONTRACTS = {
         for right in ("call", "put")
     },
     "late rebate": make(
-        x.BarrierOption, **CALL, kind="down-and-out", level=90, rebate=5, rebate_at="expiry"
+        x.BarrierOption, **CALL, kind="down-and-out", level=90, rebate=5, rebate_paid_at="expiry"
     ),
     "dated barrier": make(
         x.BarrierOption, **CALL, kind="up-and-out", level=130, rebate=2, monitoring=EIGHTHS
@@ -56,12 +56,12 @@ CONTRACTS = {
     "dated double": make(x.DoubleNoTouch, lower=75, upper=130, payout=10, monitoring=EIGHTHS),
     "roll-up": make(x.RollUpPut, strike=100, levels=[110, 120, 135]),
     "roll-down": make(x.RollDownCall, strike=100, levels=[90, 75]),
-    "ladder call": make(x.LadderOption, **CALL, rungs=[110, 125]),
-    "ladder put": make(x.LadderOption, **PUT, rungs=[90, 80]),
+    "ladder call": make(x.LadderOption, **CALL, levels=[110, 125]),
+    "ladder put": make(x.LadderOption, **PUT, levels=[90, 80]),
     "capped": make(x.CappedOption, **CALL, cap=120),
-    "capped at touch": make(x.CappedOption, **PUT, cap=80, exercise="touch"),
+    "capped at touch": make(x.CappedOption, **PUT, cap=80, paid_at="touch"),
     "capped on dates": make(
-        x.CappedOption, **CALL, cap=115, exercise="touch", monitoring=EIGHTHS[:4]
+        x.CappedOption, **CALL, cap=115, paid_at="touch", monitoring=EIGHTHS[:4]
     ),
     "fixed lookback": make(x.LookbackOption, **CALL),
     "dated lookback": make(x.LookbackOption, right="put", strike=105, monitoring=EIGHTHS[:5]),
@@ -97,7 +97,7 @@ SEASONED = {
     "cliquet": make(
         x.Cliquet, resets=days([-10, 100]), start=day(-30), past_fixings=[90, 97], cap=0.1
     ),
-    "ladder": make(x.LadderOption, **CALL, rungs=[110, 125], start=day(-9), highest_so_far=112),
+    "ladder": make(x.LadderOption, **CALL, levels=[110, 125], start=day(-9), highest_so_far=112),
     "roll-up": make(x.RollUpPut, strike=100, levels=[110, 125], start=day(-9), highest_so_far=112),
     "variance": make(
         x.VarianceSwap, strike=0.2, **_PAST, periods_per_year=9, past_fixings=[90, 99, 95]

@@ -46,7 +46,7 @@ def test_a_range_accrual_under_jumps_is_exact():
         make(x.BarrierOption, **IN, start=day(-9), lowest_so_far=89),
         make(x.ForwardStartOption, right="call", start=day(-9), past_fixings=[100]),
         make(x.AsianOption, right="call", start=day(-9), fixings=days([-5]), past_fixings=[100]),
-        make(x.PayLaterOption, **CALL, premium=0),
+        make(x.PayLaterOption, **CALL, deferred_premium=0),
     ],
     ids=lambda contract: type(contract).__name__,
 )

@@ -40,8 +40,8 @@ HAND_WORKED = [
     (x.DigitalOption, dict(**CALL, payout=7), 7, 4),
     (x.DigitalOption, dict(right="call", strike=104), 0, 4),
     (x.DigitalOption, dict(**PUT, pays="asset", payout=2), 208, 4),
-    (x.PayLaterOption, dict(**CALL, premium=6), -2, 4),
-    (x.PayLaterOption, dict(right="put", strike=100, premium=6), 0, 4),
+    (x.PayLaterOption, dict(**CALL, deferred_premium=6), -2, 4),
+    (x.PayLaterOption, dict(right="put", strike=100, deferred_premium=6), 0, 4),
     (x.PowerOption, dict(right="call", strike=10_000, power=2), 816, 4),
     (x.ChooserOption, dict(strike=106, choice=day(2)), 2, 4),
     (x.ChooserOption, dict(strike=106, choice=day(1)), 0, 4),
@@ -50,7 +50,7 @@ HAND_WORKED = [
     (x.ForwardStartOption, dict(right="call", start=day(2), moneyness=1.1), 7.2, 4),
     (x.ForwardStartOption, dict(right="put", start=day(1), pays="return"), 6 / 110, 4),
     (x.BarrierOption, dict(**CALL, **UP, rebate=1.5), 1.5, 1),
-    (x.BarrierOption, dict(**CALL, **UP, rebate=1.5, rebate_at="expiry"), 1.5, 4),
+    (x.BarrierOption, dict(**CALL, **UP, rebate=1.5, rebate_paid_at="expiry"), 1.5, 4),
     (x.BarrierOption, dict(**CALL, **UP, monitoring="daily"), 4, 4),
     (x.BarrierOption, dict(**CALL, kind="up-and-out", level=116), 4, 4),
     (x.BarrierOption, dict(**CALL, kind="down-and-out", level=99, monitoring=days([1, 3])), 0, 3),
@@ -71,10 +71,10 @@ HAND_WORKED = [
     (x.RollUpPut, dict(strike=100, levels=[105, 112, 120]), 8, 4),
     (x.RollUpPut, dict(strike=100, levels=[105, 112]), 0, 1),
     (x.RollDownCall, dict(strike=100, levels=[90, 80]), 14, 4),
-    (x.LadderOption, dict(**CALL, rungs=[106, 112, 120]), 12, 4),
-    (x.LadderOption, dict(right="put", strike=100, rungs=[90, 80]), 10, 4),
+    (x.LadderOption, dict(**CALL, levels=[106, 112, 120]), 12, 4),
+    (x.LadderOption, dict(right="put", strike=100, levels=[90, 80]), 10, 4),
     (x.CappedOption, dict(**CALL, cap=103), 3, 4),
-    (x.CappedOption, dict(**CALL, cap=112, exercise="touch"), 12, 1),
+    (x.CappedOption, dict(**CALL, cap=112, paid_at="touch"), 12, 1),
     (x.LookbackOption, CALL, 15, 4),
     (x.LookbackOption, dict(**PUT, monitoring="daily"), 18, 4),
     (x.LookbackOption, dict(right="call"), 19, 4),
@@ -125,7 +125,7 @@ def test_a_contract_is_paid_its_payoff(kind, terms, paid, when):
 )
 def test_two_asset_contracts_are_paid_their_payoffs(kind, terms, paid):
     market = {"volatility": {"X": 0.25, "Y": 0.3}, "correlation": {"X": {"Y": 0.5}}}
-    contract = make(kind, 4, second="Y", weights=(1, 2), **terms)
+    contract = make(kind, 4, second_underlying="Y", weights=(1, 2), **terms)
     result = hold(contract, X, Y, instruments=[Equity("X"), Equity("Y")], market=market)
     assert last_fill(result).price == pytest.approx(paid)
 
@@ -257,7 +257,7 @@ def test_what_cannot_be_known_is_named(contract, data, message):
     [
         (x.VarianceSwap, dict(strike=20), "write 0.2 for 20%"),
         (x.VarianceSwap, dict(strike=0.2, fixings=days([7])), "give periods_per_year"),
-        (x.LadderOption, dict(**CALL, rungs=[110, 105]), "rungs must rise from the strike"),
+        (x.LadderOption, dict(**CALL, levels=[110, 105]), "levels must rise from the strike"),
         (x.CappedOption, dict(**PUT, cap=110), "cap must fall"),
         (x.DoubleNoTouch, dict(lower=2, upper=1), "lower must be below upper"),
         (
@@ -265,7 +265,7 @@ def test_what_cannot_be_known_is_named(contract, data, message):
             dict(direction="up", level=1, monitoring="weekly"),
             '"daily" or a list of dates',
         ),
-        (x.ExchangeOption, dict(second="X"), "different symbols"),
+        (x.ExchangeOption, dict(second_underlying="X"), "different symbols"),
     ],
 )
 def test_contradictory_terms_are_refused(kind, terms, message):

@@ -164,7 +164,7 @@ def test_greeks_explain_a_day(name):
 def test_greeks_explain_both_assets_and_their_correlation():
     market = {"volatility": {"X": 0.25, "Y": 0.3}, "correlation": {"X": {"Y": {"series": "C"}}}}
     data = bars([100, 101]), bars([100, 98], "Y"), bars([0.5, 0.48], "C")
-    option, both = make(x.ExchangeOption, second="Y"), [Equity("X"), Equity("Y")]
+    option, both = make(x.ExchangeOption, second_underlying="Y"), [Equity("X"), Equity("Y")]
     result = hold(option, *data, instruments=both, market=market)
     amounts = result.attribution.groupby("source").amount.sum()
     assert amounts["correlation"] > 0.2

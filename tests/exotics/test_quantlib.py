@@ -257,7 +257,10 @@ def test_two_assets(cases):
             dividend_yields={"Y": 0.02},
             correlations={"Y": rho},
         )
-        both, terms = (case.process, second, rho), dict(second="Y", weights=(1, 2), market=market)
+        both, terms = (
+            (case.process, second, rho),
+            dict(second_underlying="Y", weights=(1, 2), market=market),
+        )
         swap = ql.MargrabeOption(1, 1, case.exercise)
         theirs = case.theirs(swap, ql.AnalyticEuropeanMargrabeEngine(*both))
         assert case.ours(x.ExchangeOption, **terms) == close(theirs)

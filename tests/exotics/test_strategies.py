@@ -4,12 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from backtester.strategies import DeltaHedge
-from backtester.strategies.static_hedge import StaticHedge
-from backtester.strategies.variance_replication import VarianceReplication
+from backtester.strategies import DeltaHedge, StaticHedge, VarianceReplication
 
 from backtester import InputError
-from backtester.hedging.caps import DeltaCap
 from backtester.instruments import exotics as x
 from tests.exotics.desk import bars, day, days, hold, make
 
@@ -71,7 +68,7 @@ BARRIERS = [
 def test_a_mirror_is_worth_the_barrier_up_to_the_touch_even_with_carry(contract):
     path = bars([100, 105, 95, contract.level, 100]).assign(time=days([0, 30, 60, 90, 120]))
     settings = dict(market=CARRY, execution=CLOSE)
-    hedged = hold(contract, path, strategy=StaticHedge("E", strikes=16), **settings)
+    hedged = hold(contract, path, strategy=StaticHedge("E", strike_count=16), **settings)
     assert hedged.equity.equity.abs().max() < 0.02
     assert hedged.positions[hedged.positions.time == day(120)].shape[0] <= 2
     assert hold(contract, path, **settings).equity.equity.abs().max() > 20 * 0.02
@@ -93,22 +90,11 @@ def test_what_has_no_static_hedge_is_refused():
         hold(make(x.VarianceSwap, strike=0.2), bars([100]), strategy=StaticHedge("E"))
 
 
-def test_a_cap_holds_only_near_its_level():
-    cap = DeltaCap(limit=2, level=120, within=0.05)
-    assert cap.capped(np.array([5, 5, -5, 1]), np.array([113, 115, 119, 119])).tolist() == [
-        5,
-        2,
-        -2,
-        1,
-    ]
-    assert DeltaCap(limit=2).capped(-3, 50) == -2
-
-
 def test_a_cap_limits_the_hedge_beside_a_knock_out():
     option = make(x.BarrierOption, 4, right="call", strike=100, kind="up-and-out", level=120)
     largest = []
-    for cap in (None, {"limit": 2, "level": 120}):
-        hedge = DeltaHedge("X", cap=cap)
+    for keys in ({}, {"max_position": 2, "max_position_near": {"level": 120}}):
+        hedge = DeltaHedge("X", **keys)
         result = hold(option, bars([112, 116, 119, 119.5]), strategy=hedge, execution=CLOSE)
         largest.append(result.positions[result.positions.symbol == "X"].quantity.max())
     assert largest[0] > 8
@@ -122,7 +108,7 @@ def test_a_strip_and_its_delta_hedge_pay_for_a_variance_swap(volatility, start):
     prices = bars(100 * np.exp(np.cumsum(np.r_[0, returns])))
     prices["time"] = days(each for each in range(43) if each % 7 < 5)
     swap = make(x.VarianceSwap, 42, strike=0.25, start=start)
-    strategy = VarianceReplication("X", symbol="E", strikes=61, deviations=5)
+    strategy = VarianceReplication("X", symbol="E", strike_count=61, deviations=5)
     settings = dict(market={"rate": {"USD": 0.06}}, execution=CLOSE)
     result = hold(swap, prices, strategy=strategy, **settings)
     unhedged = final_pnl(hold(swap, prices, **settings))

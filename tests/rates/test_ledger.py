@@ -24,9 +24,11 @@ from backtester.instruments.rates import (
     Swap,
     Swaption,
 )
+from backtester.pricing import bond_analytics
 from backtester.validation import by_type
 from tests.rates.markets import (
     LIBOR,
+    ask,
     by_source,
     cash_flows,
     frame,
@@ -96,9 +98,9 @@ def test_coupons_reach_cash_and_the_contract_leaves(contract, expected):
     bought, redeemed = result.fills.price
     assert result.pnl == pytest.approx(-2 * (sum(expected.values()) + redeemed - bought))
     if not isinstance(contract, Deposit):
-        assert [(each.kind, each.value) for each in fixings] == [
-            (f"{LIBOR} 2015-01-02", 0.02),
-            (f"{LIBOR} 2015-04-01", 0.04),
+        assert [(str(each.time.date()), each.kind, each.value) for each in fixings] == [
+            ("2015-01-02", LIBOR, 0.02),
+            ("2015-04-01", LIBOR, 0.04),
         ]
 
 
@@ -163,7 +165,7 @@ def test_a_coupon_fixed_before_libor_ended_keeps_its_fixing():
 
 @pytest.mark.parametrize(
     "publication",
-    [{}, {"publication_lag": 1}, {"publication_lag": 1, "publication_time": "09:00"}],
+    [{}, {"publication_lag_days": 1}, {"publication_lag_days": 1, "publication_time": "09:00"}],
     ids=["same day", "next day", "next morning"],
 )
 def test_overnight_fixings_count_for_their_own_day_however_late_they_come(publication):
@@ -206,6 +208,27 @@ def test_a_quoted_bond_is_bought_dirty_and_earns_its_coupon_day_by_day():
     assert result.fills.price[0] == pytest.approx(99 + 2 * 179 / 184)
     assert cash_flows(result, "B") == pytest.approx({(date(2015, 2, 17), "USD"): 20})
     assert [*result.equity.pnl[2:]] == pytest.approx([20 / 184] * 5 + [20 / 181] * 5)
+
+
+@pytest.mark.parametrize(("maturity", "last"), [("2020-02-28", 28), ("2020-02-29", 29)])
+def test_a_stated_maturity_is_not_moved_to_the_end_of_its_month(maturity, last):
+    bond = Bond("B", currency="USD", start="2015-02-28", maturity=maturity, coupon=0.04)
+    assert bond.periods("6M")[-1].end == date(2020, 2, last)
+
+
+def test_a_swaption_ends_on_its_stated_expiry():
+    terms = {**ON_LIBOR, "start": date(2015, 1, 14), "notional": 1e6, "rate": 0.02, "pay": "fixed"}
+    data = frame(CLOCK=dict.fromkeys(weekdays("2015-01-05", "2015-01-09"), 1.0))
+    result = hold(Swaption("W", **terms, expiry="2015-01-07"), data, 0.05, volatility={"W": 0.3})
+    assert [*result.fills.time.dt.day] == [5, 7, 7]
+
+
+@pytest.mark.parametrize("measure", ["pv01", "bucket_pv01", "convexity"])
+@pytest.mark.parametrize(("name", "message"), [("usd", "no usd interest"), (LIBOR, "give USD")])
+def test_rate_risk_in_a_misnamed_currency_is_not_zero(measure, name, message):
+    market = {"rate": {"USD": 0.04, LIBOR: 0.04}}
+    with pytest.raises((InputError, MissingDataError), match=message):
+        ask(lambda context: getattr(context, measure)(name), START, market=market)
 
 
 def test_a_bill_is_redeemed():
@@ -306,6 +329,7 @@ def test_cross_currency_risk_is_split_by_currency():
         (lambda: payer(rate=3), "Rates are decimals"),
         (lambda: payer(maturity="2014-01-01"), "must end after it starts"),
         (lambda: payer(maturity="soon"), "not a tenor"),
+        (lambda: bond_analytics(payer(), START, clean_price=99), "takes a Bond and a date"),
         (lambda: payer(currency="EUR"), "its index is not"),
         (
             lambda: Fra("F", index=LIBOR, start="2024-01-08", notional=1, rate=0),

@@ -7,7 +7,6 @@ import pytest
 import QuantLib as ql
 
 from backtester.dates.business_days import add_months, business_days
-from backtester.dates.schedules import next_imm_date
 from backtester.instruments.rates import Bond, Cap, Floater, Floor, Fra, RateFuture, Swap, Swaption
 from backtester.instruments.rates.indices import rate_index
 from backtester.pricing.curves.bonds import bond_analytics
@@ -166,7 +165,7 @@ def test_curve(seed):
 @seeds
 def test_curve_with_fras_and_futures(seed):
     market = RandomMarket(seed, level=0.03)
-    start = next_imm_date(add_months(market.today, 8))
+    start = ql.IMM.nextDate(theirs(add_months(market.today, 8))).to_date()
     future = RateFuture("ED", index=LIBOR, expiry=business_days("london").shift(start, -2))
     years = [(day - market.today).days / 365 for day in (start, future.reset.end)]
     # QuantLib's formula takes the accrual to be the time between the dates.

@@ -2,11 +2,20 @@ from datetime import date
 
 import numpy as np
 import pytest
-from backtester.strategies.rate_hedge import RateHedge
+from backtester.strategies import RateHedge
 
-from backtester import Equity, InputError, Strategy, run
+from backtester import (
+    Bond,
+    CashFlows,
+    Equity,
+    InputError,
+    RateFuture,
+    Receivable,
+    Strategy,
+    Swap,
+    run,
+)
 from backtester.hedging.rates import dedicate, offsetting_quantities
-from backtester.instruments.rates import Bond, CashFlows, RateFuture, Swap
 from tests.rates.markets import LIBOR, SWAP_TENORS, frame, moving_rates, swap_curve, weekdays
 
 RATES = moving_rates(last=date(2015, 2, 13))
@@ -26,7 +35,9 @@ BONDS = [
 OWED = CashFlows("OWED", amounts={date(2023, 1, 1): 1e7})
 
 
-def hedged(strategy, fill="close", book=BOOK, quantity=1, rates=RATES, others=(), **settings):
+def hedged(
+    strategy, fill="close", book=BOOK, quantity=1, rates=RATES, others=(), costs=(), **settings
+):
     return run(
         strategy,
         data=frame(**rates),
@@ -36,7 +47,7 @@ def hedged(strategy, fill="close", book=BOOK, quantity=1, rates=RATES, others=()
             "market": {"rate": {"USD": swap_curve()}},
             **settings,
         },
-        execution={"fill": fill},
+        execution={"fill": fill, **dict(costs)},
     )
 
 
@@ -59,12 +70,14 @@ def test_buckets_remove_the_twists_that_a_parallel_hedge_leaves(fill):
     assert results[1].fills.symbol.nunique() == 4
 
 
-def test_ratio_and_the_record():
-    whole, half = hedged(Strategy()), hedged(RateHedge(hedges=["B20"], ratio=0.5))
+def test_a_fraction_and_the_record():
+    whole, half = hedged(Strategy()), hedged(RateHedge(hedges=["B20"], fraction=0.5))
     assert net_pv01(half) == pytest.approx(net_pv01(whole) / 2, abs=0.1)
     record = half.records["rate_hedge"]
     assert record.unhedged.to_numpy() == pytest.approx(net_pv01(whole))
-    assert record.hedged.to_numpy() == pytest.approx(net_pv01(half))
+    assert record.after.to_numpy() == pytest.approx(net_pv01(half))
+    assert record.before[0] == record.unhedged[0]
+    assert record.before[1:].to_numpy() == pytest.approx(net_pv01(half)[1:], rel=0.05)
 
 
 def test_tolerance_saves_trades():
@@ -76,12 +89,16 @@ def test_an_opening_position_in_a_hedge_is_hedged_too():
     assert np.abs(net_pv01(result)).max() < 0.1
 
 
-def jump(match):
+def jump(match, book=OWED, quantity=-1):
     """The result of a parallel rise of 1%, at once, with a liability hedged."""
     rates = {"R": {"2015-01-05T10:00:00Z": 0.04, "2015-01-05T11:00:00Z": 0.05}}
     strategy = RateHedge(hedges=["B3", "B20"], match=match)
     return hedged(
-        strategy, book=OWED, quantity=-1, rates=rates, market={"rate": {"USD": {"series": "R"}}}
+        strategy,
+        book=book,
+        quantity=quantity,
+        rates=rates,
+        market={"rate": {"USD": {"series": "R"}}},
     )
 
 
@@ -93,6 +110,19 @@ def test_immunisation_is_paid_for_by_the_liability_and_gains_from_a_shift():
     result = jump("immunisation")
     assert abs(result.equity.cash[0]) < 110
     assert 0 < result.pnl < 0.002 * 1e7
+
+
+def test_a_payable_is_immunised_as_the_same_cash_flow_is():
+    payable = jump("immunisation", Receivable("OWED", due=date(2023, 1, 1)), -1e7)
+    assert payable.fills.quantity[1:].tolist() == jump("immunisation").fills.quantity[1:].tolist()
+
+
+def test_its_own_swaps_pay_the_costs_set_for_their_index():
+    costs = {"by_symbol": {LIBOR: {"commission": {"fraction": 1e-5}}}}
+    strategy = RateHedge(match="convexity", hedges=["B20"], index=LIBOR, swaps=["2Y"])
+    result = hedged(strategy, costs=costs, end="2015-01-02")
+    bond, swap = result.fills.query("reason == 'order'").itertuples()
+    assert (bond.fee, swap.fee) == pytest.approx((0, abs(swap.quantity) * 100_000 * 1e-5))
 
 
 def test_futures_roll_before_they_expire():
@@ -129,6 +159,7 @@ def test_the_book_of_2008(shared):
     ("call", "message"),
     [
         (lambda: RateHedge(match="convexity", hedges=["B3"]), "at least 2"),
+        (lambda: RateHedge(hedges=["B3"], fraction=80), "fraction"),
         (lambda: RateHedge(swaps=["5Y"]), "swaps and their index"),
         (lambda: hedged(RateHedge(hedges=["B3"]), quantity=0), "nothing but the hedges"),
         (lambda: hedged(RateHedge(hedges=["X"]), others=[Equity("X")]), "X cannot hedge rates"),

@@ -1,9 +1,10 @@
 """Forward exchange rates, and what is held in each currency."""
 
-from datetime import date, datetime
+from datetime import date
 
 from backtester.engine.context.base import ContextBase
 from backtester.errors import InputError
+from backtester.instruments.rates.base import day_or_tenor
 from backtester.portfolio.ledger import RECEIVABLE
 from backtester.portfolio.marks import marked_batches
 from backtester.pricing.currencies.parity import parity, today, value_dates
@@ -14,9 +15,12 @@ class CurrenciesContext(ContextBase):
         """A pair's outright rate by covered interest parity, for a date or a tenor such as "3M"."""
         market = self._market
         self._check_symbol(pair)
-        if isinstance(delivery, str):
-            delivery = value_dates(market, pair).delivery(today(market), delivery)
-        day = delivery.date() if isinstance(delivery, datetime) else delivery
+        try:
+            day = day_or_tenor(delivery)
+        except ValueError as error:
+            raise InputError(f"delivery: {error}") from None
+        if isinstance(day, str):
+            day = value_dates(market, pair).delivery(today(market), day)
         if day < today(market):
             raise InputError(f"{pair} has no forward rate for {day}, which has passed")
         return float(parity(market, pair, [day]).forward[0])

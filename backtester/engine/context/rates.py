@@ -43,12 +43,14 @@ class RatesContext(ContextBase):
 
     def bucket_pv01(self, currency: str, positions: Positions = None) -> dict[str, float]:
         """The gain when each quote of the currency's curves, alone, falls by a basis point."""
+        self._require_rate(currency)
         buckets = quote_buckets(self._market, currency)
         gains = self._pv01(currency, positions, buckets).tolist()
         return dict(zip(buckets.names, gains, strict=True))
 
     def convexity(self, currency: str, positions: Positions = None) -> float:
         """What `pv01` rises by when all of the currency's zero rates fall by one basis point."""
+        self._require_rate(currency)
         up, down = (
             Scenario(self._market, rate_changes={currency: change})
             for change in (BASIS_POINT, -BASIS_POINT)
@@ -90,8 +92,14 @@ class RatesContext(ContextBase):
         }
         return deliveries(future, market.price(symbol), clean_prices, day_of(market.now))
 
-    def _parallel(self, currency: str) -> Buckets:
+    def _require_rate(self, currency: str) -> None:
+        """A misspelt currency would otherwise have no risk."""
+        if "-" in currency:
+            raise InputError(f"rate risk is by currency: give {currency[:3]}, not {currency}")
         self._market.rate(currency, np.zeros(1))
+
+    def _parallel(self, currency: str) -> Buckets:
+        self._require_rate(currency)
         names = [name for name in self._market.inputs.rate if name.partition("-")[0] == currency]
         return Buckets(["parallel"], dict.fromkeys(names, lambda years: np.ones((len(years), 1))))
 

@@ -50,18 +50,20 @@ class FxForward(FxExchange):
 
 @terms
 class FxSwap(FxExchange):
-    """Sells the base currency at `near_rate` on `near`, and buys it back at `rate` on `delivery`.
+    """Sells the base currency at `near_rate` on `near_delivery`, and buys it back on `delivery`.
 
     Rates left out, and the price, are as for an `FxForward`.
     """
 
-    near: date
+    near_delivery: date
     near_rate: Positive | None = None
 
     def __post_init__(self) -> None:
-        if self.near >= self.delivery:
-            raise ValueError(f"near, {self.near}, must be before delivery, {self.delivery}")
+        if self.near_delivery >= self.delivery:
+            raise ValueError(
+                f"near_delivery, {self.near_delivery}, must be before delivery, {self.delivery}"
+            )
 
     @property
     def legs(self) -> tuple[Leg, ...]:
-        return (Leg("near_rate", -1.0, self.near, self.near_rate), *super().legs)
+        return (Leg("near_rate", -1.0, self.near_delivery, self.near_rate), *super().legs)

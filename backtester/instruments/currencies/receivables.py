@@ -18,5 +18,9 @@ class Receivable(Contract):
     fractional: bool = True
 
     @property
+    def underlying_symbol(self) -> str:
+        return str(self.currency)
+
+    @property
     def brought_in(self) -> bool:
         return True

@@ -38,7 +38,7 @@ class BarrierOption(Touchable, CallOrPut):
     kind: BarrierKind
     level: Positive
     rebate: NotNegative = 0.0
-    rebate_at: Literal["touch", "expiry"] = "touch"
+    rebate_paid_at: Literal["touch", "expiry"] = "touch"
 
     @property
     def barriers(self) -> Levels:
@@ -117,36 +117,36 @@ class RollDownCall(Touchable):
 
 @terms
 class LadderOption(Touchable, CallOrPut):
-    """A call or put that pays at least its intrinsic value at the furthest of `rungs` touched."""
+    """A call or put that pays at least its intrinsic value at the furthest of `levels` touched."""
 
     strike: Positive
-    rungs: tuple[Positive, ...]
+    levels: tuple[Positive, ...]
 
     def check(self) -> None:
-        _check_steps(self.strike, self.rungs, self.sign, "rungs")
+        _check_steps(self.strike, self.levels, self.sign, "levels")
 
     @property
     def barriers(self) -> Levels:
-        return _on_side(self.rungs, self.right == "call")
+        return _on_side(self.levels, self.right == "call")
 
 
 @terms
 class CappedOption(Touchable, CallOrPut):
     """A call or put that pays no more than it would with the price at `cap`.
 
-    With `exercise="touch"` it pays that much, and ends, as soon as the cap is touched.
+    With `paid_at="touch"` it pays that much, and ends, as soon as the cap is touched.
     """
 
     strike: Positive
     cap: Positive
-    exercise: Literal["expiry", "touch"] = "expiry"
+    paid_at: Literal["expiry", "touch"] = "expiry"
 
     def check(self) -> None:
         _check_steps(self.strike, (self.cap,), self.sign, "cap")
 
     @property
     def barriers(self) -> Levels:
-        return _on_side((self.cap,) if self.exercise == "touch" else (), self.right == "call")
+        return _on_side((self.cap,) if self.paid_at == "touch" else (), self.right == "call")
 
 
 @terms

@@ -21,10 +21,10 @@ class DigitalOption(CallOrPut):
 
 @terms
 class PayLaterOption(CallOrPut):
-    """A call or put whose `premium` is paid at expiry, and only if it ends in the money."""
+    """A call or put whose `deferred_premium` is paid at expiry, only if it ends in the money."""
 
     strike: Positive
-    premium: NotNegative
+    deferred_premium: NotNegative
     smile: SmileCorrection = "skew"
 
 

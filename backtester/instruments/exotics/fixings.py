@@ -18,7 +18,7 @@ _TRADING_DAYS_A_YEAR = 252
 
 
 @terms
-class Scheduled(PathDependent):
+class OnFixings(PathDependent):
     """`fixings` is "daily" (each trading day's close after the start) or a list of dates."""
 
     abstract: ClassVar[bool] = True
@@ -30,7 +30,7 @@ class Scheduled(PathDependent):
 
 
 @terms
-class AsianOption(Scheduled, CallOrPut):
+class AsianOption(OnFixings, CallOrPut):
     """With a `strike`, a call or put on the average of the fixings.
 
     With none, one on the final price, struck at `moneyness` times the average. `average_so_far`
@@ -52,7 +52,7 @@ class AsianOption(Scheduled, CallOrPut):
 
 
 @terms
-class RangeAccrual(Scheduled):
+class RangeAccrual(OnFixings):
     """Pays `payout` times the share of fixings from `lower` to `upper`, both included."""
 
     lower: Positive | None = None
@@ -99,7 +99,7 @@ class Cliquet(PathDependent):
 
 
 @terms
-class RealisedSwap(Scheduled):
+class RealisedSwap(OnFixings):
     """Realised variance is `periods_per_year` times the mean squared log return of the fixings.
 
     The first fixing is at the start. `strike` and `cap` are volatilities, as decimals.

@@ -8,25 +8,25 @@ from backtester.validation import Name, NotNegative, Number, Positive, terms
 
 @terms
 class TwoAssets(Exotic):
-    """`underlying` and `second` are in the contract's currency, and are scaled by `weights`."""
+    """Both underlyings are in the contract's currency, and their prices are scaled by `weights`."""
 
     abstract: ClassVar[bool] = True
-    second: Name
+    second_underlying: Name
     weights: tuple[Positive, Positive] = (1.0, 1.0)
 
     @property
     def underlyings(self) -> tuple[str, ...]:
-        return self.underlying, self.second
+        return self.underlying, self.second_underlying
 
 
 @terms
 class ExchangeOption(TwoAssets):
-    """The right to receive `underlying` and give `second`."""
+    """The right to receive `underlying` and give `second_underlying`."""
 
 
 @terms
 class SpreadOption(TwoAssets, CallOrPut):
-    """A call or put on `underlying` less `second`. The strike may be negative."""
+    """A call or put on `underlying` less `second_underlying`. The strike may be negative."""
 
     strike: Number
 

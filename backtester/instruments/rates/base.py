@@ -7,11 +7,13 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, PlainValidator
 
+from backtester.dates import to_datetime, to_instant
 from backtester.dates.business_days import (
-    Adjustment,
+    BusinessDayRule,
     Centres,
     add_months,
     business_days,
+    month_end,
     parse_tenor,
 )
 from backtester.dates.schedules import Period, Stub, schedule
@@ -27,7 +29,7 @@ def _decimal_rate(rate: float) -> float:
     return rate
 
 
-def _day_or_tenor(given: Any) -> date | str:
+def day_or_tenor(given: Any) -> date | str:
     if isinstance(given, date):
         return date(given.year, given.month, given.day)
     if isinstance(given, str) and given[-1:].isalpha():
@@ -40,18 +42,14 @@ def _day_or_tenor(given: Any) -> date | str:
 
 
 DecimalRate = Annotated[Number, AfterValidator(_decimal_rate)]
-DayOrTenor = Annotated[date | str, PlainValidator(_day_or_tenor)]
+DayOrTenor = Annotated[date | str, PlainValidator(day_or_tenor)]
 
 
 @terms
 class RateContract(Contract):
-    """A contract that is a list of payments. Its price is their present value.
-
-    `past_fixings` gives decimal fixings by date, for those from before the data starts.
-    """
+    """A contract that is a list of payments. Its price is their present value."""
 
     abstract: ClassVar[bool] = True
-    past_fixings: dict[date, DecimalRate] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         # Faults in the dates show when the contract is declared, not when it is first priced.
@@ -76,7 +74,7 @@ class RateContract(Contract):
 
 
 @terms
-class Scheduled(RateContract):
+class InterestBearing(RateContract):
     """Interest from `start` to `maturity`, which is a date or a tenor from the start.
 
     `payment_calendar` names currencies or centres, as "USD+london".
@@ -86,7 +84,7 @@ class Scheduled(RateContract):
     start: date
     maturity: DayOrTenor
     payment_calendar: Centres | None = None
-    adjustment: Adjustment = "modified_following"
+    business_day_rule: BusinessDayRule = "modified_following"
     stub: Stub = "short_first"
     end_of_month: bool = False
 
@@ -104,15 +102,18 @@ class Scheduled(RateContract):
             return add_months(self.start, length)
         return business_days(self.centres).advance(self.start, self.maturity, "unadjusted")
 
-    def periods(self, frequency: str, rule: Adjustment | None = None) -> list[Period]:
+    def periods(self, frequency: str) -> list[Period]:
+        end = self.maturity_date
+        # From 28 February 2015 to 28 February 2020: a stated date is not moved to the 29th.
+        keeps_its_day = end == self.maturity and end.day == self.start.day and end != month_end(end)
         return schedule(
             self.start,
-            self.maturity_date,
+            end,
             frequency,
             business_days(self.centres),
-            rule or self.adjustment,
+            self.business_day_rule,
             stub=self.stub,
-            end_of_month=self.end_of_month,
+            end_of_month=self.end_of_month and not keeps_its_day,
         )
 
     def payment_days(self, periods: list[Period], lag: int = 0) -> list[date]:
@@ -121,12 +122,16 @@ class Scheduled(RateContract):
 
 
 @terms
-class OnIndex(Scheduled):
-    """A contract on an `index`, whose currency and conventions it takes unless it gives its own."""
+class OnIndex(InterestBearing):
+    """A contract on an `index`, whose currency and conventions it takes unless it gives its own.
+
+    `past_fixings` gives decimal fixings by date, for those from before the data starts.
+    """
 
     abstract: ClassVar[bool] = True
     index: IndexInput
-    payment_lag: Count | None = None
+    payment_lag_days: Count | None = None
+    past_fixings: dict[date, DecimalRate] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         take_currency(self, self.index.currency)
@@ -137,8 +142,15 @@ class OnIndex(Scheduled):
         return self.payment_calendar or self.index.payment_calendar
 
     def lagged_days(self, periods: list[Period]) -> list[date]:
-        lag = self.index.payment_lag if self.payment_lag is None else self.payment_lag
+        lag = (
+            self.index.payment_lag_days if self.payment_lag_days is None else self.payment_lag_days
+        )
         return self.payment_days(periods, lag)
+
+
+def expiry_day(expiry: date) -> date:
+    """In UTC. An expiry at midnight closes the day before."""
+    return to_datetime(to_instant(expiry) - 1).date()
 
 
 def take_currency(contract: Contract, currency: str) -> None:

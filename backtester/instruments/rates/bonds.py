@@ -2,9 +2,9 @@
 
 from datetime import date
 
-from backtester.dates.business_days import Adjustment, TenorText
+from backtester.dates.business_days import BusinessDayRule, TenorText
 from backtester.dates.day_counts import DayCount
-from backtester.instruments.rates.base import DecimalRate, OnIndex, RateContract, Scheduled
+from backtester.instruments.rates.base import DecimalRate, InterestBearing, OnIndex, RateContract
 from backtester.instruments.rates.payments import Payment, fixed_leg, floating_leg
 from backtester.validation import terms
 
@@ -22,7 +22,7 @@ class Bill(RateContract):
 
 
 @terms
-class Bond(Scheduled):
+class Bond(InterestBearing):
     """A fixed `coupon`, a decimal a year. The defaults are those of a US Treasury note.
 
     Interest runs between unadjusted dates, and is paid on the following business day.
@@ -31,7 +31,7 @@ class Bond(Scheduled):
     coupon: DecimalRate
     frequency: TenorText = "6M"
     day_count: DayCount = "act/act-icma"
-    adjustment: Adjustment = "unadjusted"
+    business_day_rule: BusinessDayRule = "unadjusted"
     end_of_month: bool = True
 
     def _payments(self) -> list[Payment]:

@@ -1,16 +1,15 @@
 """Futures on short rates and on bonds."""
 
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from backtester.dates import to_datetime, to_instant
 from backtester.dates.business_days import add_months, business_days
 from backtester.dates.schedules import imm_date
 from backtester.instruments.futures import Future
-from backtester.instruments.rates.base import DecimalRate, take_currency
+from backtester.instruments.rates.base import DecimalRate, expiry_day, take_currency
 from backtester.instruments.rates.indices import IndexInput
 from backtester.instruments.rates.payments import Reset
 from backtester.validation import Name, Positive, terms
@@ -41,11 +40,11 @@ class RateFuture(Future):
 
     @property
     def last_day(self) -> date:
-        return self.converts_on or _expiry_day(self)
+        return self.converts_on or expiry_day(self.expiry)
 
     @cached_property
     def reset(self) -> Reset:
-        index, expiry = self.index, _expiry_day(self)
+        index, expiry = self.index, expiry_day(self.expiry)
         if not index.is_overnight:
             start = self.start or index.spot_date(expiry)
             return Reset.over(index, start, index.end_date(start))
@@ -76,12 +75,8 @@ class BondFuture(Future):
 
     @property
     def last_day(self) -> date:
-        return _expiry_day(self)
+        return expiry_day(self.expiry)
 
     @property
     def delivery_day(self) -> date:
         return self.delivery or self.last_day
-
-
-def _expiry_day(future: Future) -> date:
-    return (to_datetime(to_instant(future.expiry)) - timedelta(microseconds=1)).date()

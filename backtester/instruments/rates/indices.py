@@ -27,9 +27,9 @@ class RateIndex:
     day_count: Literal["act/360", "act/365"]
     fixing_calendar: Centres
     payment_calendar: Centres
-    spot_lag: Count = 2
-    publication_lag: Count = 0
-    payment_lag: Count = 0
+    spot_days: Count = 2
+    publication_lag_days: Count = 0
+    payment_lag_days: Count = 0
     end_of_month: bool = True
     fixed_frequency: TenorText = "1Y"
     fixed_day_count: DayCount = "30/360"
@@ -70,15 +70,15 @@ class RateIndex:
     def spot_date(self, day: date) -> date:
         """When a deposit or swap dealt on this day starts."""
         fixing_days = business_days(self.fixing_calendar)
-        spot = fixing_days.shift(fixing_days.adjust(day, "following"), self.spot_lag)
+        spot = fixing_days.shift(fixing_days.adjust(day, "following"), self.spot_days)
         return business_days(self.payment_calendar).adjust(spot, "following")
 
     def fixing_date(self, start: date) -> date:
         """When the rate is set for a period that starts on this day."""
         fixing_days = business_days(self.fixing_calendar)
-        if self.spot_lag == 0:
+        if self.spot_days == 0:
             return fixing_days.adjust(start, "preceding")
-        return fixing_days.shift(start, -self.spot_lag)
+        return fixing_days.shift(start, -self.spot_days)
 
     def end_date(self, start: date, tenor: str | None = None) -> date:
         """When a deposit from this day ends: of the index's own tenor, unless one is given."""
@@ -87,16 +87,18 @@ class RateIndex:
         )
 
 
-def _overnight(calendar: str, day_count: str, spot_lag: int, payment_lag: int) -> dict[str, Any]:
+def _overnight(
+    calendar: str, day_count: str, spot_days: int, payment_lag_days: int
+) -> dict[str, Any]:
     return {
         "tenor": "ON",
         "day_count": day_count,
         "fixed_day_count": day_count,
         "fixing_calendar": calendar,
         "payment_calendar": calendar,
-        "spot_lag": spot_lag,
-        "payment_lag": payment_lag,
-        "publication_lag": 1,
+        "spot_days": spot_days,
+        "payment_lag_days": payment_lag_days,
+        "publication_lag_days": 1,
     }
 
 
@@ -110,9 +112,9 @@ def _family(
 
 
 _KNOWN: dict[str, dict[str, Any]] = {
-    "USD-SOFR": _overnight("us_government_securities", "act/360", spot_lag=2, payment_lag=2),
-    "GBP-SONIA": _overnight("london", "act/365", spot_lag=0, payment_lag=0),
-    "EUR-ESTR": _overnight("target", "act/360", spot_lag=2, payment_lag=1),
+    "USD-SOFR": _overnight("us_government_securities", "act/360", spot_days=2, payment_lag_days=2),
+    "GBP-SONIA": _overnight("london", "act/365", spot_days=0, payment_lag_days=0),
+    "EUR-ESTR": _overnight("target", "act/360", spot_days=2, payment_lag_days=1),
     **_family(
         "USD-LIBOR",
         (0.0011448, 0.0026161, 0.0042826, 0.0071513),
@@ -129,7 +131,7 @@ _KNOWN: dict[str, dict[str, Any]] = {
         day_count="act/365",
         fixing_calendar="london",
         payment_calendar="london",
-        spot_lag=0,
+        spot_days=0,
         fixed_frequency="6M",
         fixed_day_count="act/365",
         last_fixing=date(2021, 12, 31),
@@ -143,7 +145,7 @@ _KNOWN: dict[str, dict[str, Any]] = {
         day_count="act/365",
         fixing_calendar="johannesburg",
         payment_calendar="johannesburg",
-        spot_lag=0,
+        spot_days=0,
         end_of_month=False,
         fixed_frequency="3M",
         fixed_day_count="act/365",

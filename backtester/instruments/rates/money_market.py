@@ -6,7 +6,12 @@ from typing import Literal
 
 from backtester.dates.business_days import business_days
 from backtester.dates.day_counts import DayCount, money_market_day_count, year_fraction
-from backtester.instruments.rates.base import DecimalRate, RateContract, Scheduled, take_currency
+from backtester.instruments.rates.base import (
+    DecimalRate,
+    InterestBearing,
+    RateContract,
+    take_currency,
+)
 from backtester.instruments.rates.indices import IndexInput
 from backtester.instruments.rates.payments import Payment, Reset
 from backtester.validation import Number, Positive, terms
@@ -26,7 +31,7 @@ class CashFlows(RateContract):
 
 
 @terms
-class Deposit(Scheduled):
+class Deposit(InterestBearing):
     """Lend `notional` at `start`, and get it back with simple interest. Hold -1 to borrow."""
 
     notional: Positive
@@ -35,12 +40,12 @@ class Deposit(Scheduled):
 
     def _payments(self) -> list[Payment]:
         calendar, currency = business_days(self.centres), str(self.currency)
-        start = calendar.adjust(self.start, self.adjustment)
+        start = calendar.adjust(self.start, self.business_day_rule)
         if isinstance(self.maturity, date):
-            end = calendar.adjust(self.maturity, self.adjustment)
+            end = calendar.adjust(self.maturity, self.business_day_rule)
         else:
             end = calendar.advance(
-                start, self.maturity, self.adjustment, end_of_month=self.end_of_month
+                start, self.maturity, self.business_day_rule, end_of_month=self.end_of_month
             )
         if end <= start:
             raise ValueError(f"{self.symbol} must mature after it starts, on {start}")
@@ -56,14 +61,15 @@ class Deposit(Scheduled):
 class Fra(RateContract):
     """A forward rate agreement: the buyer pays `rate` for the index's period from `start`.
 
-    It is settled at the "start" of the period, discounted at the fixing, or in full at its "end".
+    It is `paid_at` the "start" of the period, discounted at the fixing, or in full at its "end".
     """
 
     index: IndexInput
     start: date
     notional: Positive
     rate: DecimalRate
-    settlement: Literal["start", "end"] = "start"
+    paid_at: Literal["start", "end"] = "start"
+    past_fixings: dict[date, DecimalRate] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         take_currency(self, self.index.currency)
@@ -82,11 +88,11 @@ class Fra(RateContract):
         start = business_days(index.payment_calendar).adjust(self.start)
         reset = Reset.over(index, start, index.end_date(start))
         payment = Payment(reset.end, index.currency, self.notional * reset.years, -self.rate, reset)
-        if self.settlement == "end":
+        if self.paid_at == "end":
             return [payment]
         if reset.in_force(start) is not reset:
             raise ValueError(
                 f"{index.name} ceased on {index.last_fixing}, and its fallback is known only at "
-                "the end of a period: set settlement = 'end'"
+                "the end of a period: set paid_at = 'end'"
             )
         return [payment._replace(day=start, kind="fra")]

@@ -5,10 +5,10 @@ from datetime import date
 from functools import cached_property
 from typing import ClassVar, Literal
 
-from backtester.instruments.rates.base import DecimalRate, OnIndex
+from backtester.instruments.rates.base import DecimalRate, OnIndex, expiry_day
 from backtester.instruments.rates.payments import Payment, floating_leg
 from backtester.instruments.rates.swaps import Swap, SwapTerms
-from backtester.validation import Positive, terms
+from backtester.validation import Moment, Positive, terms
 
 
 @terms
@@ -38,23 +38,23 @@ class Floor(Cap):
 
 @terms
 class Swaption(SwapTerms):
-    """The right to enter the swap of these terms at the end of `exercise_date`.
+    """The right to enter the swap of these terms at the end of the UTC day of `expiry`.
 
     That is by default the day on which the swap would be dealt to start at `start`. In the money,
     it delivers the swap ("physical"), named like "SYMBOL-swap", or pays its value ("cash").
     """
 
-    exercise_date: date | None = None
+    expiry: Moment | None = None
     settlement: Literal["physical", "cash"] = "physical"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.last_day > self.start:
-            raise ValueError(f"{self.symbol} must be exercised by its start, {self.start}")
+            raise ValueError(f"{self.symbol} must expire by its start, {self.start}")
 
     @property
     def last_day(self) -> date:
-        return self.exercise_date or self.index.fixing_date(self.start)
+        return expiry_day(self.expiry) if self.expiry else self.index.fixing_date(self.start)
 
     @cached_property
     def swap(self) -> Swap:

@@ -38,7 +38,9 @@ class Reset(NamedTuple):
 
     def published(self, fixing: date) -> date:
         """The day by whose end a fixing must be known."""
-        return business_days(self.index.fixing_calendar).shift(fixing, self.index.publication_lag)
+        return business_days(self.index.fixing_calendar).shift(
+            fixing, self.index.publication_lag_days
+        )
 
     def in_force(self, today: date) -> "Reset":
         """Itself, or its fallback once the index has ceased. Until then the index's curve holds."""

@@ -41,6 +41,10 @@ class Swap(SwapTerms):
     """A fixed-for-floating swap. On an overnight index, it is an overnight-index swap."""
 
     @property
+    def costs_symbol(self) -> str:
+        return self.index.fixing_series
+
+    @property
     def stated_notional(self) -> float:
         return self.notional
 

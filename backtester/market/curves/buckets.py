@@ -32,8 +32,6 @@ def quote_buckets(market: "Market", currency: str) -> Buckets:
 
 
 def _buckets(market: "Market", currency: str) -> Buckets:
-    if currency not in market.inputs.rate:
-        market.rate(currency, np.zeros(1))
     models = market.inputs.rate
     names: list[str] = []
     columns: dict[str, slice] = {}

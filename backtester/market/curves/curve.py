@@ -46,7 +46,7 @@ class Curve(RateModel):
 
     `futures` and `bonds` name instruments. Under a currency, the curve discounts. Under an index's
     name it only projects, and its swaps are discounted on the currency's rate. A quote that is
-    missing or over `stale_days` old stops the run, unless its series is `optional`.
+    missing or over `max_quote_age_days` old stops the run, unless its series is `optional`.
     """
 
     index: IndexInput | None = None
@@ -68,7 +68,7 @@ class Curve(RateModel):
     futures_volatility: Annotated[DecimalRate, Field(ge=0)] | None = None
     mean_reversion: NotNegative = 0.0
     optional: tuple[Name, ...] = ()
-    stale_days: PositiveCount = 10
+    max_quote_age_days: PositiveCount = 10
 
     def __post_init__(self) -> None:
         if not self.entries:
@@ -191,7 +191,10 @@ class Curve(RateModel):
         if entry.is_over(market, to_datetime(instant).date()):
             return None
         bar = market.last_priced(series)
-        if bar is not None and instant - bar.instant <= self.stale_days * MICROSECONDS_PER_DAY:
+        if (
+            bar is not None
+            and instant - bar.instant <= self.max_quote_age_days * MICROSECONDS_PER_DAY
+        ):
             if instant - bar.instant > _AGE_NOTICED_DAYS * MICROSECONDS_PER_DAY:
                 message = f"{series} is carried forward from {format_instant(bar.instant)}"
                 market.notify("stale_price", series, message)
@@ -205,7 +208,7 @@ class Curve(RateModel):
         if bar is None:
             cure = "has no value yet. Set a later start"
         else:
-            cure = f"was last known at {format_instant(bar.instant)}. Raise stale_days"
+            cure = f"was last known at {format_instant(bar.instant)}. Raise max_quote_age_days"
         raise MissingDataError(
             f"the {name} curve cannot be built at {format_instant(instant)}: {series} {cure}, "
             "or list it as optional."

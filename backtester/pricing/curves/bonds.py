@@ -12,7 +12,10 @@ from backtester.pricing.curves.yields import yield_risk
 
 
 class BondAnalytics(NamedTuple):
-    """Prices and `pv01` are per 100 of face. The yield compounds as often as coupons fall."""
+    """Prices and `pv01` are per 100 of face, and durations in years.
+
+    The yield compounds as often as coupons fall, or yearly if they do not divide the year.
+    """
 
     clean_price: float
     dirty_price: float
@@ -45,19 +48,25 @@ def unpaid_interest(bond: Bond | Bill, day: date) -> float:
 
 def bond_analytics(
     bond: Bond,
-    settlement: date,
+    settlement_date: date,
     *,
     clean_price: float | None = None,
     yield_to_maturity: float | None = None,
 ) -> BondAnalytics:
     """A bond's figures on a settlement date, from its clean price or from its yield."""
+    if not isinstance(bond, Bond) or type(settlement_date) is not date:
+        raise InputError(
+            f"bond_analytics takes a Bond and a date, not a {type(bond).__name__} and "
+            f"{settlement_date!r}"
+        )
     if (clean_price is None) == (yield_to_maturity is None):
         raise InputError("give either clean_price or yield_to_maturity")
-    return _analytics(bond, settlement, clean_price, yield_to_maturity, _coupons_a_year(bond))
+    return _analytics(bond, settlement_date, clean_price, yield_to_maturity, _coupons_a_year(bond))
 
 
 def _coupons_a_year(bond: Bond) -> int:
-    return max(12 // parse_tenor(bond.frequency).length, 1)
+    months = parse_tenor(bond.frequency).length
+    return 1 if 12 % months else 12 // months
 
 
 def _analytics(

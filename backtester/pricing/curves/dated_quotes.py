@@ -92,7 +92,7 @@ class IndexQuotes:
         )
 
     def _paid(self, period: Period) -> float:
-        lag = self._index.payment_lag
+        lag = self._index.payment_lag_days
         return self._years(self._calendar.shift(period.end, lag) if lag else period.end)
 
     def _years(self, day: date) -> float:

@@ -8,6 +8,9 @@ import numpy as np
 from backtester.pricing.arguments import Array, Numbers
 from backtester.pricing.exotics.lognormal import Band, Lognormal, density, total
 
+DATED_SHIFT = 0.5826
+"""That shortcut's move, in deviations between two dates (Broadie, Glasserman and Kou)."""
+
 _REACH = 7.0
 _NODES_PER_DEVIATION = 5
 _MOST_NODES = 8000

@@ -172,9 +172,9 @@ def _keep_fixings(contract: RateContract, book: Book) -> None:
         for day, rate in fixings.known(reset).items():
             key, own = day.isoformat(), kept.setdefault(index.name, {})
             if key not in own and key not in before.get(index.name, ()):
-                if day not in contract.past_fixings:
+                if day not in fixings.given(reset):
                     check_is_decimal(market, index.fixing_series)
-                new.append((f"{index.name} {key}", rate))
+                new.append((index.name, rate))
             own[key] = rate
     if kept != before:
         state["fixings"] = kept

@@ -7,16 +7,12 @@ import numpy as np
 from backtester.pricing.arguments import Array, Numbers
 from backtester.pricing.exotics import barriers, corrections
 from backtester.pricing.exotics.barriers import ONE
-from backtester.pricing.exotics.dated_barriers import dated_knock_out
+from backtester.pricing.exotics.dated_barriers import DATED_SHIFT, dated_knock_out
 from backtester.pricing.exotics.lognormal import Band, Lognormal, vanilla
 from backtester.pricing.exotics.lookbacks import mean_dated_extreme, mean_excess
 from backtester.pricing.pricers.exotics.claims import Claim, Path
 from backtester.pricing.pricers.exotics.european import pillars
 from backtester.pricing.pricers.exotics.outlook import Outlook
-
-# How far out a continuous barrier must be to act like one on dates, in deviations between them
-# (Broadie, Glasserman and Kou). Only the smile's correction relies on it.
-_DATED_SHIFT = 0.5826
 
 
 @dataclass(frozen=True)
@@ -78,7 +74,7 @@ class KnockOut(Claim):
             volatility = outlook.asset.market.volatility(
                 outlook.asset.symbol, np.array([lower or upper]), np.array([outlook.years])
             )
-            outwards = np.exp(_DATED_SHIFT * volatility.item() * np.sqrt(gap))
+            outwards = np.exp(DATED_SHIFT * volatility.item() * np.sqrt(gap))
             if len(dates) > 1:
                 lower, upper = lower / outwards, upper * outwards
             else:

@@ -13,6 +13,7 @@ from backtester.pricing.exotics.realised import mean_realised
 from backtester.pricing.pricers.exotics.claims import Claim, Path
 from backtester.pricing.pricers.exotics.european import Digital, Vanilla
 from backtester.pricing.pricers.exotics.outlook import Asset, Outlook
+from backtester.pricing.variance import fair_variance
 
 
 def _variances(law: Lognormal) -> Array:
@@ -231,8 +232,6 @@ class Realised(Claim):
 
     def _fair_volatility(self, asset: Asset, years: float) -> float:
         """A variance swap's is the whole smile's. A volatility swap's is near the money's."""
-        from backtester.pricing.variance import fair_variance
-
         still = Asset(*asset[:3], float(np.mean(asset.price)))
         forward = still.to(years).forward.item()
         if self.power != 1:

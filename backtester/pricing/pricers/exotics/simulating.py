@@ -11,16 +11,11 @@ from backtester.pricing.arguments import Array
 from backtester.pricing.exotics.bumping import Shift, bumped_table
 from backtester.pricing.greeks import DELTA, GAMMA, VALUE
 from backtester.pricing.models import model_volatility
-from backtester.pricing.monte_carlo import monte_carlo
 from backtester.pricing.pricers.exotics.claims import Claim, Path
 from backtester.pricing.pricers.exotics.outlook import Outlook
 from backtester.pricing.pricers.exotics.paying import Payer, Steps, is_continuous
-from backtester.pricing.processes import (
-    GbmProcess,
-    LocalVolatilityProcess,
-    Paths,
-    Process,
-)
+from backtester.pricing.processes import GbmProcess, LocalVolatilityProcess, Process, monte_carlo
+from backtester.pricing.processes.base import Paths
 
 _PATHS = 8192
 _MONITORED_STEPS = 24
@@ -160,7 +155,7 @@ class Simulation:
 
     def _grid(self) -> Array:
         """Times so close that the process adds none of its own, even after a bump in time."""
-        longest = self._process(0.0).longest_step_years / (1 + 2 * _TIME_STEP)
+        longest = self._process(0.0).max_step_years / (1 + 2 * _TIME_STEP)
         if self._continuous:
             longest = min(longest, self._outlook.years / _MONITORED_STEPS)
         starts = np.append(0.0, self._dates[:-1])

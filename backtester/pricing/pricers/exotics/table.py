@@ -34,7 +34,7 @@ def _(option: terms.DigitalOption) -> Claim:
 @claim_for.register
 def _(option: terms.PayLaterOption) -> Claim:
     digital = Digital(option.sign, option.strike, option.smile)
-    return Sum.of((1.0, Vanilla(option.sign, option.strike)), (-option.premium, digital))
+    return Sum.of((1.0, Vanilla(option.sign, option.strike)), (-option.deferred_premium, digital))
 
 
 @claim_for.register
@@ -77,7 +77,7 @@ def _(option: terms.BarrierOption) -> Claim:
     out, untouched = _knock_out(option, level, sign, strike), _knock_out(option, level)
     if option.kind.endswith("in"):
         return Sum.of((1.0, Vanilla(sign, strike)), (-1.0, out), (rebate, untouched))
-    if option.rebate_at == "expiry":
+    if option.rebate_paid_at == "expiry":
         return Sum.of((1.0, out), (rebate, Cash()), (-rebate, untouched))
     return _knock_out(option, level, sign, strike, rebate)
 
@@ -115,7 +115,7 @@ def _(option: terms.RollUpPut | terms.RollDownCall) -> Claim:
 def _(option: terms.LadderOption) -> Claim:
     """Each rung knocks in a spread of the opposite right, back to the rung before."""
     legs: list[tuple[float, Claim]] = [(1.0, Vanilla(option.sign, option.strike))]
-    for before, rung in pairwise((option.strike, *option.rungs)):
+    for before, rung in pairwise((option.strike, *option.levels)):
         for amount, strike in ((1.0, rung), (-1.0, before)):
             out = _knock_out(option, rung, -option.sign, strike)
             legs += [(amount, Vanilla(-option.sign, strike)), (-amount, out)]
@@ -125,7 +125,7 @@ def _(option: terms.LadderOption) -> Claim:
 @claim_for.register
 def _(option: terms.CappedOption) -> Claim:
     sign, strike, cap = option.sign, option.strike, option.cap
-    if option.exercise == "touch":
+    if option.paid_at == "touch":
         if option.monitoring != "continuous":
             # Between dates the price can pass the cap, so the payoff needs its own ceiling.
             beyond = _knock_out(option, cap, sign, cap)

@@ -42,11 +42,14 @@ class Fixings:
         self._kept: dict[str, dict[str, float]] = market.state(contract.symbol).get("fixings", {})
         self.today = to_datetime(self._market.now).date()
 
+    def given(self, reset: Reset) -> dict[date, float]:
+        """Those in the contract's terms, which are of its own index and of no other."""
+        return self._given if self._own_index and reset.index.name == self._own_index.name else {}
+
     def known(self, reset: Reset) -> dict[date, float]:
         """Those of a reset's fixings that are known now."""
         index, found, in_data = reset.index, {}, None
-        kept = self._kept.get(index.name, {})
-        given = self._given if self._own_index and index.name == self._own_index.name else {}
+        kept, given = self._kept.get(index.name, {}), self.given(reset)
         for day in fixing_days(reset):
             if day > self.today:
                 break
@@ -57,7 +60,10 @@ class Fixings:
                 rate = in_data.get(day)
             if rate is not None:
                 if abs(rate) > 1:
-                    raise unit_error(index.fixing_series, day, rate)
+                    raise InputError(
+                        f"{index.fixing_series} of {day} is {rate:g}, which as a decimal is "
+                        f'{rate:.0%}. Set unit = "percent" on its data.'
+                    )
                 found[day] = rate
         return found
 
@@ -91,10 +97,3 @@ class Fixings:
             f"{format_instant(self._market.now)}. Add that day to {index.fixing_series}, "
             "raise history_bars if it is there, or give it in the contract's past_fixings."
         )
-
-
-def unit_error(series: str, day: date, rate: float) -> InputError:
-    return InputError(
-        f"{series} of {day} is {rate:g}, which as a decimal is {rate:.0%}. "
-        'Set unit = "percent" on its data (or "decimal" if this is meant).'
-    )

@@ -5,16 +5,12 @@ from collections.abc import Iterable
 from datetime import date
 
 from backtester import Context, Future, Option
-from backtester.dates import MICROSECONDS_PER_YEAR, Instant, to_instant
 from backtester.instruments.exotics.base import Exotic
+
+from .timing import years_to
 
 Legs = dict[tuple[float, float], float]
 """Units of the underlying by sign (1 for a call, -1 for a put) and strike."""
-
-
-def years_to(context: Context, moment: date | Instant) -> float:
-    instant = moment if isinstance(moment, int) else to_instant(moment)
-    return (instant - to_instant(context.now)) / MICROSECONDS_PER_YEAR
 
 
 def forward_of(context: Context, contract: Exotic, years: float) -> float:
