@@ -26,9 +26,8 @@ from backtester.market.market import Market
 from backtester.portfolio.book import Book
 from backtester.portfolio.corporate_actions import CorporateActions
 from backtester.portfolio.financing import Accruals
-from backtester.portfolio.ledger import RECEIVABLE
 from backtester.portfolio.lifecycles import Lifecycles
-from backtester.portfolio.marks import Marker, marked_batches
+from backtester.portfolio.marks import Marker
 from backtester.results.stores import Store
 
 Observations = tuple[Instant, Sequence[Bar], Sequence[Any]]
@@ -56,13 +55,12 @@ class Engine:
         self.strategy = strategy
         self.settings = settings
         self.symbols = {*symbols, *catalog.futures, *catalog.options}
-        self._crosses = cross_routes(catalog, symbols)
         self.clock = Clock()
         self.bus = Bus()
         self.market = Market(
             self.clock, catalog, settings.market, self.bus, settings.history_bars, decimal_symbols
         )
-        self.market.crosses = self._crosses
+        self.market.crosses = cross_routes(catalog, symbols)
         check_symbols(settings, self.market, symbols)
         self.continuous = ContinuousSeries(self.market, settings.history_bars)
         self.book = Book(self.market, self.bus)
@@ -71,9 +69,7 @@ class Engine:
         self.lifecycles = Lifecycles(self.book)
         self.broker = Broker(self.book, settings.execution, settings.financing.not_borrowable)
         self.actions = CorporateActions(self.book, settings.financing, self.broker.blotter.symbols)
-        self.margin = settings.margin and MarginDesk(
-            settings.margin, self.book, self.broker, self.equity
-        )
+        self.margin = settings.margin and MarginDesk(settings.margin, self.book, self.broker)
         self.marker = Marker(self.book)
         self.keeper = InputKeeper(self.book, self.recorder)
         self.risk = settings.risk and RiskMonitor(self, settings.risk)
@@ -89,24 +85,29 @@ class Engine:
         self.entries_at_last_mark = 0
 
     def advance(self, observations: Iterable[Observations]) -> None:
-        instants = iter(
-            with_crosses(observations, self._crosses) if self._crosses else observations
-        )
+        crosses = self.market.crosses
+        instants = iter(with_crosses(observations, crosses) if crosses else observations)
         if self.starting_cash is None:
             self._warm_up(instants)
         if self.starting_cash is not None:
-            self._replay(self._with_alarms(instants))
+            self._replay(instants)
 
     def approach(self, instant: Instant) -> None:
         """Do all that comes before an instant, which must be the next one that is taken."""
-        self._replay(self._alarms_before(instant))
+        clock = self.clock
+        while instant > self.period_end or instant > clock.next_alarm:
+            upcoming = min(instant, clock.next_alarm)
+            if upcoming > self.period_end:
+                self._close_period(upcoming)
+            else:
+                self._replay([(upcoming, (), ())])
 
     def ring_until(self, instant: Instant) -> None:
         """Let time pass with no data: alarms that are due by then ring."""
         while (alarm := self.clock.next_alarm) <= min(instant, self.settings.end_instant):
             self.approach(alarm)
             if self.clock.next_alarm == alarm:
-                self._replay(iter([(alarm, (), ())]))
+                self._replay([(alarm, (), ())])
 
     def finish(self) -> None:
         if self.starting_cash is None:
@@ -120,11 +121,7 @@ class Engine:
         self.recorder.flush()
 
     def equity(self) -> float:
-        """Cash with what has accrued, positions and what is receivable, in the run's currency."""
-        book = self.book
-        held = sum(float(batch.value.sum()) * batch.exchange_rate for batch in marked_batches(book))
-        cash, receivable = self.accruals.cash_to_date(), book.ledger.balances[RECEIVABLE]
-        return book.in_run_currency(cash) + held + book.in_run_currency(receivable)
+        return self.book.equity()
 
     def _warm_up(self, instants: Iterator[Observations]) -> None:
         for instant, bars, others in instants:
@@ -166,40 +163,23 @@ class Engine:
         self._settle()
         self.period_end = self.clock.now
 
-    def _with_alarms(self, instants: Iterator[Observations]) -> Iterator[Observations]:
-        """Put in the instants at which only an alarm rings, and close each period as it is left."""
-        clock, end = self.clock, self.settings.end_instant
-        for observations in instants:
-            instant = observations[0]
-            if instant > end:
-                return
-            if instant > self.period_end or instant > clock.next_alarm:
-                yield from self._alarms_before(instant)
-            # An announcement or a notice alone does not make a trading day.
-            if observations[1] or any(
-                not isinstance(each, Notice | DividendDeclared) for each in observations[2]
-            ):
-                self.last_data = instant
-            yield observations
-
-    def _alarms_before(self, instant: Instant) -> Iterator[Observations]:
-        while instant > self.period_end or instant > self.clock.next_alarm:
-            upcoming = min(instant, self.clock.next_alarm)
-            if upcoming > self.period_end:
-                self._close_period(upcoming)
-            else:
-                yield upcoming, (), ()
-
-    def _replay(self, instants: Iterator[Observations]) -> None:  # noqa: C901
+    def _replay(self, instants: Iterable[Observations]) -> None:  # noqa: C901
         """Most instants need few of the steps, so each is guarded by a test that costs little."""
         clock, windows, context = self.clock, self.market.bars, self.context
         dispatcher, lifecycles, broker = self.dispatcher, self.lifecycles, self.broker
         inbox, working, watchers = dispatcher.inbox, broker.working, lifecycles.watchers
         attribution, on_bar = self.book.attribution, dispatcher.on_bar
-        accrues = self.accruals.applies
+        accrues, end = self.accruals.applies, self.settings.end_instant
         indices = self.market.indices if self.market.indices.indices else None
         only_bars = dispatcher.on_data is None and not self.bus.handlers(Bar)
         for instant, bars, others in instants:
+            if instant > end:
+                return
+            if instant > self.period_end or instant > clock.next_alarm:
+                self.approach(instant)
+            # An announcement or a notice alone does not make a trading day.
+            if bars or any(not isinstance(each, Notice | DividendDeclared) for each in others):
+                self.last_data = instant
             clock.now = instant
             alarms = clock.ring() if instant == clock.next_alarm else None
             if accrues:

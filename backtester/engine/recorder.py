@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
 from numbers import Real
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from backtester.dates import to_instant
 from backtester.errors import InputError
@@ -21,7 +23,7 @@ from backtester.results.schemas import OPTIONAL_SCHEMAS, RECORDS_FOLDER, RISK_GR
 from backtester.results.stores import Store
 
 _TRANSFERS_PER_TABLE = 8192
-_RISK_ROWS = [GREEK_NAMES.index(name) for name in RISK_GREEKS]
+_risk_columns = itemgetter(*map(GREEK_NAMES.index, RISK_GREEKS))
 
 
 class Recorder:
@@ -43,23 +45,22 @@ class Recorder:
             (now, mark.equity, mark.cash, mark.pnl, mark.receivable, mark.realised, mark.unrealised)
         )
         for holdings, valuation, currency, rate, value, unrealised in mark.batches:
-            quoted = valuation.quoted
-            sources: Any = "quote" if quoted.all() else "model"
-            if sources == "model" and quoted.any():
-                sources = np.where(quoted, "quote", "model").tolist()
+            if rate != 1:
+                value, unrealised = value * rate, unrealised * rate
             self._tables["positions"].add_block(
-                len(quoted),
+                len(value),
                 (
                     now,
                     holdings.symbols,
                     holdings.quantity,
-                    valuation.price,
-                    value * rate,
-                    unrealised * rate,
+                    # The price is a row of the greeks, which would otherwise all be kept.
+                    valuation.price.copy(),
+                    value,
+                    unrealised,
                     currency,
                     rate,
                     holdings.multiplier,
-                    sources,
+                    _price_sources(valuation.quoted),
                 ),
             )
         for (underlying, currency), greeks in mark.greeks.items():
@@ -67,10 +68,13 @@ class Recorder:
             rate = market.exchange_rate(currency, self._book.currency)
             price = bar.price if bar else self._nearest_price(underlying)
             self._tables["risk"].add(
-                (now, underlying, *greeks[_RISK_ROWS].tolist(), currency, rate, price)
+                (now, underlying, *_risk_columns(greeks.tolist()), currency, rate, price)
             )
-        for source, _, symbols, amounts in mark.attribution:
-            self._tables["attribution"].add_block(len(amounts), (now, source, amounts, symbols))
+        attribution = self._tables["attribution"]
+        for _, sources, symbols, table in mark.stretches:
+            for source, amounts in zip(sources, table, strict=True):
+                attribution.add_block(len(symbols), (now, source, amounts, symbols))
+        attribution.add_rows([(now, *row) for row in mark.amounts])
         if len(self._book.ledger.unwritten) >= _TRANSFERS_PER_TABLE:
             self._write_journal()
 
@@ -193,6 +197,13 @@ class Recorder:
         self._tables["notices"].add(
             (to_instant(notice.time), notice.kind, notice.symbol, notice.message)
         )
+
+
+def _price_sources(quoted: NDArray[np.bool_]) -> str | list[str]:
+    count = np.count_nonzero(quoted)
+    if count in (0, len(quoted)):
+        return "quote" if count else "model"
+    return ["quote" if each else "model" for each in quoted.tolist()]
 
 
 _RECORD_TYPES = {"number": pa.float64(), "text": pa.string(), "flag": pa.bool_(), "time": TIME}

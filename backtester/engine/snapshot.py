@@ -38,7 +38,7 @@ _PLAIN = {
     "listed_expiries": "market.catalog.listed_expiries",
     "entries": "book.ledger.entries",
     "accrued_since": "accruals.since",
-    "accrued": "accruals.accrued",
+    "accrued": "book.accrued",
     "unpaid_on_swaps": "accruals.unpaid_on_swaps",
     "unpaid_dividends": "actions.unpaid",
     "followed": "lifecycles.followed",
@@ -50,8 +50,8 @@ _PLAIN = {
     "marked_net_assets": "marker.net_assets",
     "marked_exchange_rates": "marker.exchange_rates",
     "marked_exchanges": "marker.exchanged",
+    "marked_foreign_values": "marker.foreign_values",
     "stale_since": "marker.stale_since",
-    "linear_values": "book.attribution.linear_values",
     "timers": "timers.repeating",
     "terms_written": "keeper.written",
     "record_columns": "recorder.record_columns",
@@ -124,9 +124,7 @@ def restore(engine: Engine, stored: dict[str, Any]) -> None:
         book.batch_of(contracts[symbol])
     for symbol, quantity, cost in state["positions"]:
         book.hold(contracts[symbol], quantity, cost)
-    for key, amounts in state["attributed"].items():
-        book.attribution.amounts[key].update(amounts)
-    book.attribution.pause()
+    book.attribution.amounts.update(state["attributed"])
     book.attribution.resume(book.batches())
     for order in state["orders"]:
         engine.broker.blotter.keep(Order(**{**order, "contract": contracts[order["contract"]]}))

@@ -17,13 +17,10 @@ from backtester.portfolio.marks import marked_batches
 class MarginDesk:
     """Checks each fill against buying power, and the account against maintenance at each mark."""
 
-    def __init__(
-        self, margin: Margin, book: Book, broker: Broker, equity: Callable[[], float]
-    ) -> None:
+    def __init__(self, margin: Margin, book: Book, broker: Broker) -> None:
         self._margin = margin
         self._book = book
         self._broker = broker
-        self._whole_equity = equity
         self.called_on_day: int | None = None
         self.posted: tuple[Instant, float] | None = None
         """When the initial margin was last set, and what it was."""
@@ -106,7 +103,7 @@ class MarginDesk:
 
     def _equity(self) -> float:
         """A gain on a physical exposure cannot meet a call on the futures that hedge it."""
-        equity = self._whole_equity()
+        equity = self._book.equity()
         if len(self._quantities()) < len(self._book.positions):
             for batch in marked_batches(self._book):
                 outside = [not is_at_broker(each) for each in batch.holdings.contracts]

@@ -34,8 +34,8 @@ class Level:
     def __post_init__(self) -> None:
         if (self.value is None) == (self.series is None):
             raise ValueError("give either value or series")
-        if self.value is not None:
-            self._decimal(self.value, "the value")
+        if self.value is not None and self._looks_like_percent(self.value):
+            raise _unit_error("the value", self.value)
 
     @classmethod
     def from_shorthand(cls, given: Any) -> Any:
@@ -45,20 +45,22 @@ class Level:
         return () if self.series is None else (self.series,)
 
     def level(self, market: "Market") -> float:
-        if self.series is None:
-            return self._decimal(self.value or 0.0, "the value")
-        value = market.price(self.series)
+        value = (self.value or 0.0) if self.series is None else market.price(self.series)
         if self.series in market.decimal_symbols:
             return value
-        return self._decimal(value, f"{self.series} at {format_instant(market.now)}")
-
-    def _decimal(self, value: float, what: str) -> float:
-        if self.unit is None and abs(value) > self.largest_unstated:
-            raise InputError(
-                f"{what} is {value:g}, which as a decimal is {value:.0%}. "
-                'Write decimals, or set unit = "percent" (or "decimal" if this is meant).'
-            )
+        if self._looks_like_percent(value):
+            raise _unit_error(f"{self.series} at {format_instant(market.now)}", value)
         return value / 100 if self.unit == "percent" else value
+
+    def _looks_like_percent(self, value: float) -> bool:
+        return self.unit is None and abs(value) > self.largest_unstated
+
+
+def _unit_error(what: str, value: float) -> InputError:
+    return InputError(
+        f"{what} is {value:g}, which as a decimal is {value:.0%}. "
+        'Write decimals, or set unit = "percent" (or "decimal" if this is meant).'
+    )
 
 
 class RateModel:

@@ -75,13 +75,18 @@ class Market:
                 declared = self.declared_dividends[event.symbol]
                 declared[:] = [each for each in declared if each.time > event.time]
 
-    def derived(self, key: Any, build: Callable[[], Any]) -> Any:
-        """Something costly that follows from the present market, built once an instant."""
+    def derived_now(self) -> dict[Any, Any]:
+        """What has been worked out from the present market. It lasts until the market changes."""
         if self._derived_at != self.clock.now:
             self._derived, self._derived_at = {}, self.clock.now
-        if key not in self._derived:
-            self._derived[key] = build()
-        return self._derived[key]
+        return self._derived
+
+    def derived(self, key: Any, build: Callable[[], Any]) -> Any:
+        """Something costly that follows from the present market, built once an instant."""
+        known = self.derived_now()
+        if key not in known:
+            known[key] = build()
+        return known[key]
 
     def cached(self, key: Any, version: Any, build: Callable[[], Any]) -> Any:
         """Something costly, such as a fit, that is built again only when `version` changes."""
@@ -103,14 +108,19 @@ class Market:
 
     def known_contract(self, symbol: str) -> Contract:
         """A contract by a user's name for it. A chain's future is unknown until it has a bar."""
-        contract = self.catalog.contracts.get(symbol)
-        if contract is None and symbol in self.bars:
-            raise InputError(
-                f"{symbol} is a series with no instrument: it can be read but not traded"
-            )
-        contract = contract or self.catalog.find(symbol)
-        if contract is not None and self._is_known(contract):
+        contract = self.catalog.contracts.get(symbol) or self.catalog.find(symbol)
+        if contract is not None and (symbol in self.bars or self._is_known(contract)):
             return contract
+        if symbol in self.catalog.futures and symbol in self.bars:
+            raise InputError(
+                f"{symbol} is declared as a chain, but its data names no expiry. Give the data an "
+                "expiry column, or declare one Future."
+            )
+        if symbol in self.bars:
+            raise InputError(
+                f"{symbol} is a series with no instrument: it can be read but not traded. To "
+                f"trade it, declare it, as in instruments=[Equity({symbol!r})]."
+            )
         if symbol in self.catalog.futures or symbol in self.catalog.options:
             raise InputError(f"{symbol} is a chain: name one of its contracts")
         known = [name for name, each in self.catalog.contracts.items() if self._is_known(each)]
@@ -215,12 +225,12 @@ class Market:
         return contract.base if isinstance(contract, FxSpot) else None
 
     def dividends(self, symbol: str) -> Array:
-        rows = []
-        if symbol not in self.inputs.dividend_yield:
-            for dividend in self.coming_dividends(symbol):
-                years = (to_instant(dividend.time) - self.now) / MICROSECONDS_PER_YEAR
-                if years > 0:
-                    rows.append((years, dividend.amount))
+        if not self.declared_dividends or symbol in self.inputs.dividend_yield:
+            return np.empty((0, 2))
+        rows = [
+            ((to_instant(dividend.time) - self.now) / MICROSECONDS_PER_YEAR, dividend.amount)
+            for dividend in self.coming_dividends(symbol)
+        ]
         return np.array(sorted(rows)).reshape(-1, 2)
 
     def coming_dividends(self, symbol: str) -> list[Dividend]:

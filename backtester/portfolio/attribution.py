@@ -1,7 +1,7 @@
 """Where each unit of P&L between two marks came from."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +12,18 @@ from backtester.pricing.arguments import Array
 from backtester.pricing.pricers import Valuation
 
 UNEXPLAINED = "unexplained"
+_NEW_TRADES = "new_trades"
+
+Amounts = dict[tuple[str, str, str | None], float]
+"""By source, currency and symbol."""
 
 
-class Term(NamedTuple):
-    """One source's amounts, in `currency`, for each of `symbols`."""
+class Stretch(NamedTuple):
+    """What a batch made in its `currency`: a row of `amounts` a source, a column a symbol."""
 
-    source: str
     currency: str
-    symbols: Sequence[str | None]
+    sources: list[str]
+    symbols: list[str]
     amounts: Array
 
 
@@ -32,20 +36,23 @@ class Attribution:
 
     def __init__(self, valuation: Callable[[Batch], Valuation]) -> None:
         self._valuation = valuation
-        self.amounts: defaultdict[tuple[str, str], defaultdict[str | None, float]] = _by_source()
+        self.amounts: Amounts = defaultdict(float)
         self._traded: set[Batch] = set()
         self._stretch_starts: dict[Batch, tuple[Holdings, Valuation]] = {}
-        self.linear_values: list[tuple[str, str, Sequence[str | None], Array]] = []
-        """What the linear positions were worth at the last mark, as the fields of a `Term`."""
         self._marks_before_trading: dict[str, float] = {}
-        self.trades_to_explain: dict[Batch, list[tuple[str, float, float]]] = {}
-        """Symbol, units and reference price of this instant's trades that need greeks."""
+        self.trades_to_explain: dict[Batch, list[tuple[str, str, float, float]]] = {}
+        """Source, symbol, units and reference price of this instant's trades that need greeks."""
 
     def add(self, source: str, currency: str, symbol: str | None, amount: float) -> None:
-        self.amounts[source, currency][symbol] += amount
+        self.amounts[source, currency, symbol] += amount
 
     def before_trade(
-        self, position: Position, quantity: float, price: float, reference_price: float
+        self,
+        position: Position,
+        quantity: float,
+        price: float,
+        reference_price: float,
+        is_ordered: bool,
     ) -> None:
         contract, batch = position.contract, position.batch
         units = quantity * contract.multiplier
@@ -59,32 +66,39 @@ class Attribution:
             if batch in self._stretch_starts:
                 marks = self._valuation(batch).price.tolist()
                 self._marks_before_trading.update(zip(batch.holdings.symbols, marks, strict=True))
-                self._add_terms(self._end_stretch(batch))
+                self._take_in(self._end_stretch(batch))
             self._traded.add(batch)
             self.trades_to_explain.setdefault(batch, []).append(
-                (contract.symbol, units, reference_price)
+                (
+                    _NEW_TRADES if is_ordered else UNEXPLAINED,
+                    contract.symbol,
+                    units,
+                    reference_price,
+                )
             )
         elif not isinstance(contract, FxSpot):
-            self.add("delta", position.currency, contract.symbol, -units * reference_price)
+            self.amounts["delta", position.currency, contract.symbol] -= units * reference_price
 
     def after_trading(self) -> None:
         """Start a new stretch for each batch that traded at this instant."""
-        marks = self._marks_before_trading
+        if not self.trades_to_explain:
+            return
         for batch, trades in self.trades_to_explain.items():
+            # What was both opened and closed at this instant has no mark but its last price.
+            marks = {symbol: price for _, symbol, _, price in trades} | self._marks_before_trading
             if batch.positions:
                 holdings, valuation = self._start_stretch(batch)
                 marks.update(zip(holdings.symbols, valuation.price.tolist(), strict=True))
-            for symbol, units, reference_price in trades:
-                # With no mark on either side the trades net to nothing, and any price will do.
-                if gap := marks.get(symbol, 0.0) - reference_price:
-                    self.add(UNEXPLAINED, batch.currency, symbol, units * gap)
+            for source, symbol, units, reference_price in trades:
+                if gap := marks[symbol] - reference_price:
+                    self.add(source, batch.currency, symbol, units * gap)
         self.trades_to_explain, self._marks_before_trading = {}, {}
 
     def pause(self) -> None:
         """Explain everything so far, before prices and terms are restated in other units."""
         self.after_trading()
         for batch in list(self._stretch_starts):
-            self._add_terms(self._end_stretch(batch))
+            self._take_in(self._end_stretch(batch))
 
     def resume(self, batches: Iterable[Batch]) -> None:
         for batch in batches:
@@ -92,56 +106,48 @@ class Attribution:
                 self._start_stretch(batch)
                 self._traded.add(batch)
 
-    def close_period(self, batches: Iterable[Batch]) -> list[Term]:
-        """Everything since the last mark, with one term for each source and position."""
+    def close_period(self, batches: Iterable[Batch]) -> tuple[list[Stretch], Amounts]:
+        """Everything since the last mark. No source of a position is in both parts."""
         self.after_trading()
-        opening_values, self.linear_values = self.linear_values, []
-        terms = []
+        stretches, next_amounts = [], defaultdict[tuple[str, str, str | None], float](float)
         for batch in batches:
             holdings = batch.holdings
             if not batch.pricer_type.linear:
                 stretch = self._end_stretch(batch)
                 if batch in self._traded:
-                    self._add_terms(stretch)
-                else:
+                    self._take_in(stretch)
+                elif stretch:
                     # Nothing else touches these positions, so whole columns can go out as they are.
-                    terms += stretch
+                    stretches.append(stretch)
                 self._start_stretch(batch)
             elif not isinstance(holdings.contracts[0], FxSpot):
-                worth = holdings.units * self._valuation(batch).price
-                self.linear_values.append(Term("delta", batch.currency, holdings.symbols, worth))
-        self._add_terms(opening_values, sign=-1.0)
-        self._add_terms(self.linear_values)
-        for (source, currency), amounts in self.amounts.items():
-            terms.append(Term(source, currency, list(amounts), np.array(list(amounts.values()))))
-        self._traded, self.amounts = set(), _by_source()
-        return terms
+                # A linear position makes what it ends with, less what it began with and paid.
+                worth = (holdings.units * self._valuation(batch).price).tolist()
+                for symbol, amount in zip(holdings.symbols, worth, strict=True):
+                    key = "delta", batch.currency, symbol
+                    self.amounts[key] += amount
+                    next_amounts[key] = -amount
+        amounts, self.amounts, self._traded = self.amounts, next_amounts, set()
+        return stretches, amounts
 
     def _start_stretch(self, batch: Batch) -> tuple[Holdings, Valuation]:
         start = self._stretch_starts[batch] = batch.holdings, self._valuation(batch)
         return start
 
-    def _end_stretch(self, batch: Batch) -> list[Term]:
+    def _end_stretch(self, batch: Batch) -> Stretch | None:
         holdings, before = self._stretch_starts.pop(batch)
         after = self._valuation(batch)
         if after is before:
-            return []
-        per_unit = holdings.pricer.explain(before, after)
-        per_unit = {source: amounts for source, amounts in per_unit.items() if amounts.any()}
-        per_unit[UNEXPLAINED] = after.price - before.price - sum(per_unit.values())
-        return [
-            Term(source, batch.currency, holdings.symbols, amounts * holdings.units)
-            for source, amounts in per_unit.items()
-        ]
+            return None
+        terms = holdings.pricer.explain(before, after)
+        sources = [source for source, term in terms.items() if term[0] or term.any()]
+        amounts = np.array([*map(terms.get, sources), after.price - before.price])
+        amounts[-1] -= amounts[:-1].sum(axis=0)
+        amounts *= holdings.units
+        return Stretch(batch.currency, [*sources, UNEXPLAINED], holdings.symbols, amounts)
 
-    def _add_terms(
-        self, terms: Iterable[tuple[str, str, Sequence[str | None], Array]], sign: float = 1.0
-    ) -> None:
-        for source, currency, symbols, amounts in terms:
-            totals = self.amounts[source, currency]
-            for symbol, amount in zip(symbols, amounts.tolist(), strict=True):
-                totals[symbol] += sign * amount
-
-
-def _by_source() -> defaultdict[tuple[str, str], defaultdict[str | None, float]]:
-    return defaultdict(lambda: defaultdict(float))
+    def _take_in(self, stretch: Stretch | None) -> None:
+        if stretch:
+            for source, row in zip(stretch.sources, stretch.amounts.tolist(), strict=True):
+                for symbol, amount in zip(stretch.symbols, row, strict=True):
+                    self.amounts[source, stretch.currency, symbol] += amount

@@ -1,6 +1,6 @@
 """The positions and cash, and the bookings that change them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 
 from backtester.events import Bus, Fill, Fixing, Settlement
 from backtester.instruments import Contract, FxSpot
@@ -8,7 +8,7 @@ from backtester.instruments.base import add_quantities
 from backtester.market.market import Market
 from backtester.portfolio import ledger as accounts
 from backtester.portfolio.attribution import Attribution
-from backtester.portfolio.ledger import CASH, Ledger
+from backtester.portfolio.ledger import CASH, RECEIVABLE, Ledger
 from backtester.portfolio.positions import Batch, Position, checked_value
 from backtester.pricing.pricers import Valuation, pricer_for
 from backtester.pricing.view import MarketView
@@ -25,38 +25,62 @@ class Book:
         self.ledger = Ledger(market.clock)
         self.attribution = Attribution(self.valuation)
         self.positions: dict[str, Position] = {}
+        self.accrued: dict[tuple[str, str, str | None], float] = {}
+        """Cash that has accrued and is not yet booked, by account, currency and symbol."""
         self._batches: dict[tuple[object, ...], Batch] = {}
 
     def quantity(self, symbol: str) -> float:
         position = self.positions.get(symbol)
         return position.quantity if position else 0.0
 
-    def batches(self) -> Iterator[Batch]:
-        return (batch for batch in self._batches.values() if batch.positions)
+    def batches(self) -> list[Batch]:
+        return [batch for batch in self._batches.values() if batch.positions]
 
     def valuation(self, batch: Batch, scenario: MarketView | None = None) -> Valuation:
         pricer = batch.holdings.pricer
         if scenario is not None:
             return checked_value(pricer, scenario)
-        valuation: Valuation = self.market.derived(
-            pricer, lambda: checked_value(pricer, self.market)
-        )
+        known = self.market.derived_now()
+        if pricer not in known:
+            known[pricer] = checked_value(pricer, self.market)
+        valuation: Valuation = known[pricer]
         return valuation
 
     def value_one(self, contract: Contract, scenario: MarketView | None = None) -> Valuation:
         """A contract's valuation, whether it is held or not."""
         return checked_value(pricer_for(contract)([contract]), scenario or self.market)
 
-    def in_run_currency(self, amounts: dict[str, float]) -> float:
-        rate = self.market.exchange_rate
-        return sum(
-            (
-                amount * rate(currency, self.currency)
-                for currency, amount in amounts.items()
-                if amount
-            ),
-            0.0,
-        )
+    def in_run_currency(self, amounts: Mapping[str, float]) -> float:
+        total = 0.0
+        for currency, amount in amounts.items():
+            if amount:
+                total += amount * self.market.exchange_rate(currency, self.currency)
+        return total
+
+    def cash_to_date(self) -> dict[str, float]:
+        """By currency, with what has accrued."""
+        balances = dict(self.ledger.balances[CASH])
+        for (_, currency, _), amount in self.accrued.items():
+            balances[currency] = balances.get(currency, 0.0) + amount
+        return balances
+
+    def currencies(self) -> list[str]:
+        """Those in which anything may be held."""
+        balances, held = self.ledger.balances, [each.currency for each in self._batches.values()]
+        return list(dict.fromkeys([*balances[CASH], *balances[RECEIVABLE], *held]))
+
+    def net_assets(self, currency: str, scenario: MarketView | None = None) -> float:
+        """The part of equity that is held in one currency, in that currency."""
+        total = self.cash_to_date().get(currency, 0.0)
+        total += self.ledger.balances[RECEIVABLE].get(currency, 0.0)
+        for batch in self.batches():
+            if batch.currency == currency:
+                total += float(batch.holdings.values(self.valuation(batch, scenario))[0].sum())
+        return total
+
+    def equity(self) -> float:
+        """Cash to date, positions and what is receivable, in the run's currency."""
+        return self.in_run_currency({each: self.net_assets(each) for each in self.currencies()})
 
     def deposit(self, currency: str, amount: float) -> None:
         self.ledger.begin("starting cash")
@@ -126,7 +150,7 @@ class Book:
         position = self.positions.get(symbol) or self._open(contract)
         currency = position.currency
         reference_price = price if reference_price is None else reference_price
-        self.attribution.before_trade(position, quantity, price, reference_price)
+        self.attribution.before_trade(position, quantity, price, reference_price, order is not None)
         self.ledger.begin("trade" if reason == "order" else reason, symbol)
         if isinstance(contract, FxSpot):
             units = quantity * contract.multiplier
@@ -237,9 +261,8 @@ class Book:
         price_per_contract = price * contract.multiplier
         closed = released = gain = 0.0
         if held * quantity < 0:
-            closed = held if abs(quantity) >= abs(held) else -quantity
-            if not add_quantities(held, quantity):
-                closed = held
+            is_whole = abs(quantity) >= abs(held) or not add_quantities(held, quantity)
+            closed = held if is_whole else -quantity
             released = position.cost * (closed / held)
             gain = closed * price_per_contract - released
         change = add_quantities(quantity, closed) * price_per_contract - released

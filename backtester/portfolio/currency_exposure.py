@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from backtester.instruments import FxSpot
 from backtester.market.currencies import route
 from backtester.portfolio.book import Book
-from backtester.portfolio.ledger import CASH, RECEIVABLE
 from backtester.pricing.view import MarketView
 
 
@@ -17,24 +16,19 @@ def translation_deltas(
 
     With it, a delta of zero means that equity in the run's currency stands still as the pair moves.
     """
-    market, balances = scenario or book.market, book.ledger.balances
-    currencies = {*balances[CASH], *(batch.currency for batch in book.batches())}
-    if currencies <= {book.currency}:
+    foreign = [currency for currency in book.currencies() if currency != book.currency]
+    if not foreign:
         return
-    held: defaultdict[str, float] = defaultdict(float, balances[CASH])
-    for currency, amount in balances[RECEIVABLE].items():
-        held[currency] += amount
+    market = scenario or book.market
+    held = defaultdict(float, {each: book.net_assets(each, scenario) for each in foreign})
     for batch in book.batches():
-        holdings = batch.holdings
-        if isinstance(holdings.contracts[0], FxSpot):
+        for position in batch.positions.values():
+            if not isinstance(pair := position.contract, FxSpot):
+                break
             # A spot position is a delta already, so the cash that it stands for is left out.
-            for pair, units in zip(holdings.contracts, holdings.units.tolist(), strict=True):
-                assert isinstance(pair, FxSpot)
-                held[str(pair.base)] -= units
-                held[batch.currency] += units * market.price(pair.symbol)
-        elif batch.currency != book.currency:
-            values, _ = holdings.values(book.valuation(batch, scenario))
-            held[batch.currency] += float(values.sum())
+            units = position.quantity * pair.multiplier
+            held[str(pair.base)] -= units
+            held[batch.currency] += units * market.price(pair.symbol)
     for currency, amount in held.items():
         if amount and currency != book.currency:
             (symbol, inverted), *further = route(book.market, currency, book.currency)

@@ -59,44 +59,38 @@ class Accruals:
         self._yields = book.market.inputs.dividend_yield if financing.accrue_yield else {}
         self._cash = book.ledger.balances[CASH]
         self.since: Instant | None = None
-        self.accrued: dict[tuple[str, str, str | None], float] = {}
-        """By account, currency and symbol."""
         self.unpaid_on_swaps: dict[str, tuple[str, float]] = {}
-
-    @property
-    def applies(self) -> bool:
-        swaps = any(
-            isinstance(each, EquitySwap) for each in self._market.catalog.contracts.values()
-        )
-        return bool(self._rates or self._yields or self._financing.borrow_fee or swaps)
+        self.applies = bool(self._rates or self._yields or financing.borrow_fee)
+        """Whether `accrue` can find anything. If not, it is needed only at marks."""
 
     def accrue(self) -> None:
-        market, since = self._market, self.since
-        self.since = market.now
-        if since is None:
+        market, since, accrued = self._market, self.since, self._book.accrued
+        now = self.since = market.now
+        if since is None or since == now:
             return
         for currency, balance in self._cash.items():
             key = INTEREST, currency, None
-            if (balance or key in self.accrued) and currency in self._rates:
-                accrued = self.accrued.get(key, 0.0)
-                spread = self._financing.spread(currency, balance + accrued)
-                earned = self._rates[currency].interest(market, balance, accrued, spread, since)
-                self.accrued[key] = accrued + earned
+            if (balance or key in accrued) and currency in self._rates:
+                so_far = accrued.get(key, 0.0)
+                spread = self._financing.spread(currency, balance + so_far)
+                earned = self._rates[currency].interest(market, balance, so_far, spread, since)
+                accrued[key] = so_far + earned
         for batch in self._book.batches():
             if batch.pricer_type.linear and (
                 self._yields or self._financing.borrow_fee or batch.margined
             ):
                 for position in batch.positions.values():
                     self._accrue_position(position, since)
+        # Curves and yields that were built just now have yet to see this instant's data.
+        market.forget_derived()
 
     def cash_to_date(self) -> dict[str, float]:
-        balances = dict(self._cash)
-        for (_, currency, _), amount in self.accrued.items():
-            balances[currency] = balances.get(currency, 0.0) + amount
-        return balances
+        return self._book.cash_to_date()
 
     def book_accrued(self) -> None:
-        for (account, currency, symbol), amount in self.accrued.items():
+        self.accrue()
+        accrued, self._book.accrued = self._book.accrued, {}
+        for (account, currency, symbol), amount in accrued.items():
             deferred = account == INTEREST and isinstance(
                 self._market.contract(symbol or ""), TotalReturnSwap
             )
@@ -106,7 +100,6 @@ class Accruals:
             if deferred and symbol:
                 earlier = self.unpaid_on_swaps.get(symbol, (currency, 0.0))[1]
                 self.unpaid_on_swaps[symbol] = currency, earlier + amount
-        self.accrued = {}
         for symbol in list(self.unpaid_on_swaps):
             if (
                 self._market.state(symbol).pop("interest_due", False)
@@ -145,4 +138,4 @@ class Accruals:
 
     def _add(self, account: str, position: Position, amount: float) -> None:
         key = account, position.currency, position.contract.symbol
-        self.accrued[key] = self.accrued.get(key, 0.0) + amount
+        self._book.accrued[key] = self._book.accrued.get(key, 0.0) + amount

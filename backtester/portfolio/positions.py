@@ -1,5 +1,6 @@
 """Positions, and the batches in which they are valued."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,7 +83,7 @@ class Batch:
 def checked_value(pricer: Pricer, market: MarketView) -> Valuation:
     """The pricer's valuation, refused if any number in it is not finite."""
     valuation = pricer.value(market)
-    if not np.isfinite(valuation.greeks.sum() + valuation.price.sum()):
+    if not math.isfinite(valuation.greeks.sum() + valuation.price.sum()):
         bad = ~np.isfinite(valuation.greeks.sum(axis=0) + valuation.price)
         raise InputError(
             f"{pricer.contracts[int(bad.argmax())].symbol} has no finite value or greeks at "

@@ -1,17 +1,19 @@
 """The book's greeks, netted by underlying."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from backtester.instruments import Contract
 from backtester.market.market import Market
 from backtester.portfolio.book import Book
 from backtester.portfolio.currency_exposure import translation_deltas
 from backtester.pricing.arguments import Array
 from backtester.pricing.greeks import CHARM, DELTA, GAMMA, GREEK_NAMES, SPEED, VANNA
-from backtester.pricing.pricers import Valuation
+from backtester.pricing.pricers import Pricer, Valuation
 from backtester.pricing.view import MarketView
+
+Adjust = Callable[[Pricer, Valuation, Array], tuple[Valuation, Array]]
+"""Gives the valuation and the units to count in place of a batch's own."""
 
 # How many times each greek differentiates by the underlying's price.
 _PRICE_ORDER = np.zeros(len(GREEK_NAMES))
@@ -26,40 +28,52 @@ def risk_currency(market: Market, name: str, default: str) -> str:
     return instrument.currency or default if instrument else default
 
 
-def restated(market: Market, symbol: str, currency: str, greeks: Array) -> tuple[str, Array]:
-    """The name under which risk to a symbol nets, and the greeks against that name's price."""
+def _restated(
+    market: Market, symbol: str, currency: str, greeks: Array
+) -> tuple[tuple[str, str], Array]:
+    """The name and currency under which risk to a symbol nets, and the greeks against them."""
     name, ratio = market.risk_factor(symbol)
     if (into := risk_currency(market, name, currency)) != currency:
         greeks = greeks * market.exchange_rate(currency, into)
-    return name, greeks if ratio == 1 else greeks * ratio**_PRICE_ORDER
+    return (name, into), greeks if ratio == 1 else greeks * ratio**_PRICE_ORDER
 
 
 def exposures(
-    market: Market, contracts: Sequence[Contract], valuation: Valuation, units: Array, linear: bool
-) -> Iterator[tuple[str, Array]]:
-    """The greeks of `units` of each contract of a batch, with the names under which they net."""
-    currency = str(contracts[0].currency)
-    if linear:
-        for contract, greeks in zip(contracts, (valuation.greeks * units).T, strict=True):
-            yield restated(market, contract.underlying_symbol, currency, greeks)
+    market: Market, pricer: Pricer, valuation: Valuation, units: Array
+) -> Iterator[tuple[tuple[str, str], Array]]:
+    """The greeks of `units` of each of a pricer's contracts, by underlying and currency."""
+    contracts = pricer.contracts
+    currency = contracts[0].currency
+    if pricer.linear:
+        table = valuation.greeks * units
+        for column, contract in enumerate(contracts):
+            yield _restated(market, contract.underlying_symbol, currency, table[:, column])
         return
-    yield restated(market, contracts[0].underlying_symbol, currency, valuation.greeks @ units)
+    yield _restated(market, contracts[0].underlying_symbol, currency, valuation.greeks @ units)
     for symbol, table in valuation.other_greeks.items():
-        yield restated(market, symbol, currency, table @ units)
+        yield _restated(market, symbol, currency, table @ units)
 
 
-def book_greeks(book: Book, scenario: MarketView | None = None) -> dict[tuple[str, str], Array]:
-    """Totals in the order of `GREEK_NAMES`, by underlying and currency."""
+def book_greeks(
+    book: Book,
+    scenario: MarketView | None = None,
+    *,
+    adjust: Adjust | None = None,
+    with_cash: bool = True,
+) -> dict[tuple[str, str], Array]:
+    """Totals in the order of `GREEK_NAMES`, by underlying and currency.
+
+    `with_cash` counts foreign cash and assets in the delta of their currency pair.
+    """
     totals: dict[tuple[str, str], Array] = {}
     for batch in book.batches():
         holdings, valuation = batch.holdings, book.valuation(batch, scenario)
-        linear = batch.pricer_type.linear
-        for name, greeks in exposures(
-            book.market, holdings.contracts, valuation, holdings.units, linear
-        ):
-            key = name, risk_currency(book.market, name, batch.currency)
+        units = holdings.units
+        if adjust:
+            valuation, units = adjust(holdings.pricer, valuation, units)
+        for key, greeks in exposures(book.market, holdings.pricer, valuation, units):
             totals[key] = totals[key] + greeks if key in totals else greeks
-    for pair, delta in translation_deltas(book, scenario):
+    for pair, delta in translation_deltas(book, scenario) if with_cash else ():
         key = pair.symbol, str(pair.currency)
         totals[key] = totals.get(key, 0.0) + delta * (np.arange(len(GREEK_NAMES)) == DELTA)
     return totals

@@ -1,6 +1,7 @@
 """The greeks of the book and of single contracts."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +14,13 @@ from backtester.hedging.deltas import DeltaModel, delta_model
 from backtester.instruments import Contract
 from backtester.market.inputs import volatility_model
 from backtester.market.scenario import Scenario
-from backtester.portfolio.currency_exposure import translation_deltas
 from backtester.portfolio.positions import checked_value
-from backtester.portfolio.risk import exposures, risk_currency
+from backtester.portfolio.risk import book_greeks, exposures
 from backtester.pricing.arguments import Array
-from backtester.pricing.greeks import DELTA, GREEK_NAMES, Greeks
+from backtester.pricing.greeks import GREEK_NAMES, Greeks
 from backtester.pricing.pricers import Pricer, Valuation, pricer_for
 
-Adjustment = Callable[[Array], Array]
+VolatilityMap = Callable[[Array], Array]
 
 
 class _Question(NamedTuple):
@@ -36,7 +36,7 @@ class GreeksContext(OptionsContext):
         underlying: str,
         *,
         volatility: Any = None,
-        adjust_volatility: Adjustment | None = None,
+        adjust_volatility: VolatilityMap | None = None,
         delta: Any = None,
         days: tuple[float, float] | None = None,
         working: bool = False,
@@ -49,24 +49,23 @@ class GreeksContext(OptionsContext):
         second. `working` counts working orders as filled.
         """
         question = self._question(underlying, volatility, adjust_volatility, delta, days)
-        total, currencies = np.zeros(len(GREEK_NAMES)), set()
-        for batch in self._book.batches():
-            holdings, valuation = batch.holdings, self._book.valuation(batch, question.scenario)
-            for greeks in self._parts(question, holdings.pricer, valuation, holdings.units):
-                total += greeks
-                currencies.add(risk_currency(self._market, question.underlying, batch.currency))
-        if len(currencies) > 1:
+        totals = book_greeks(
+            self._book,
+            question.scenario,
+            adjust=partial(self._as_asked, question),
+            # Like a spot position, foreign cash never expires.
+            with_cash=days is None or days[1] == np.inf,
+        )
+        found = [greeks for (name, _), greeks in totals.items() if name == question.underlying]
+        if len(found) > 1:
             raise InputError(
                 f"positions on {question.underlying} are in several currencies, so their greeks "
                 "do not add"
             )
-        for pair, translation in translation_deltas(self._book, question.scenario):
-            # Like a spot position, foreign cash never expires.
-            if pair.symbol == question.underlying and (days is None or days[1] == np.inf):
-                total[DELTA] += translation
+        total = found[0] if found else np.zeros(len(GREEK_NAMES))
         for order in self._broker.working.values() if working else ():
             if not order.waiting_for_trigger:
-                total += order.remaining * self._unit_greeks(order.contract, question)
+                total = total + order.remaining * self._unit_greeks(order.contract, question)
         return Greeks(*total.tolist())
 
     def unit_greeks(
@@ -74,7 +73,7 @@ class GreeksContext(OptionsContext):
         symbol: str,
         *,
         volatility: Any = None,
-        adjust_volatility: Adjustment | None = None,
+        adjust_volatility: VolatilityMap | None = None,
         delta: Any = None,
         days: tuple[float, float] | None = None,
     ) -> Greeks:
@@ -87,7 +86,7 @@ class GreeksContext(OptionsContext):
         self,
         symbol: str,
         volatility: Any,
-        adjust: Adjustment | None,
+        adjust: VolatilityMap | None,
         delta: Any,
         days: tuple[float, float] | None,
     ) -> _Question:
@@ -98,15 +97,23 @@ class GreeksContext(OptionsContext):
         return _Question(name, scenario, None if delta is None else delta_model(delta), days)
 
     def _unit_greeks(self, contract: Contract, question: _Question) -> Array:
-        pricer, total = pricer_for(contract)([contract]), np.zeros(len(GREEK_NAMES))
-        if pricer.linear and self.underlying(contract.symbol) != question.underlying:
+        kind, total = pricer_for(contract), np.zeros(len(GREEK_NAMES))
+        if (
+            kind.linear
+            and self._market.risk_name(contract.underlying_symbol) != question.underlying
+        ):
             return total
+        pricer, units = kind([contract]), np.array([contract.multiplier])
         valuation = checked_value(pricer, question.scenario or self._market)
-        return sum(self._parts(question, pricer, valuation, np.array([contract.multiplier])), total)
+        asked = self._as_asked(question, pricer, valuation, units)
+        for (name, _), greeks in exposures(self._market, pricer, *asked):
+            if name == question.underlying:
+                total += greeks
+        return total
 
-    def _parts(
+    def _as_asked(
         self, question: _Question, pricer: Pricer, valuation: Valuation, units: Array
-    ) -> list[Array]:
+    ) -> tuple[Valuation, Array]:
         market, contracts, scenario = self._market, pricer.contracts, question.scenario
         own = contracts[0].underlying_symbol
         if question.delta and not pricer.linear and market.risk_name(own) == question.underlying:
@@ -116,8 +123,7 @@ class GreeksContext(OptionsContext):
         if question.days is not None:
             ahead = self._days_ahead(contracts)
             units = units * ((ahead > question.days[0]) & (ahead <= question.days[1]))
-        found = exposures(market, contracts, valuation, units, pricer.linear)
-        return [greeks for name, greeks in found if name == question.underlying]
+        return valuation, units
 
     def _days_ahead(self, contracts: Sequence[Contract]) -> Array:
         """What never expires is infinitely far away."""

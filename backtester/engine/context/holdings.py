@@ -22,13 +22,13 @@ class HoldingsContext(ContextBase):
 
     def cash(self, currency: str | None = None) -> float:
         """The balance in one currency, or all of it in the run's, with interest to date."""
-        balances = self._engine.accruals.cash_to_date()
+        balances = self._book.cash_to_date()
         return balances.get(currency, 0.0) if currency else self._book.in_run_currency(balances)
 
     @property
     def equity(self) -> float:
         """Cash, positions and dividends due, in the run's currency."""
-        return self._engine.equity()
+        return self._book.equity()
 
     @property
     def initial_margin(self) -> float:
