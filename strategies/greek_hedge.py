@@ -11,13 +11,14 @@ from pydantic import Field
 from backtester import Context, Event, Expiry, InputError, Option, RollRule, Strategy, terms
 from backtester.hedging.constrained import Hedge, HedgeProblem, constrained_hedge
 from backtester.hedging.deltas import DeltaInput
+from backtester.hedging.greek_sizes import book_size, greek_weights, without_hedges
 from backtester.hedging.rules import Interval, RuleInput
 from backtester.market.inputs import VolatilityInput
 from backtester.pricing.arguments import Array
 from backtester.validation import Name, NotNegative, Positive
 
 from .parts.chains import option_underlying, rolled_contract, usual_roll
-from .parts.greek_table import GreekTable, Row, book_size, greek_table
+from .parts.greek_table import GreekTable, Row, greek_table
 from .parts.option_choice import follow_split
 from .parts.rebalancing import (
     call_for_hedge,
@@ -218,17 +219,24 @@ class GreekHedge(Strategy):
         costs: dict[str, float],
     ) -> HedgeProblem:
         contracts = [context.instrument(symbol) for symbol in table.hedges]
-        most_units = self.max_leverage * book_size(context, name, table, symbols_held(context))
+        greeks = [row.greek for row in table.rows]
+        risk = without_hedges(table.book, table.unit, table.held)
+        gross = sum(
+            abs(context.position(symbol, working=True)) * context.instrument(symbol).multiplier
+            for symbol in sorted(symbols_held(context) - {*table.hedges})
+            if context.underlying(symbol) == name
+        )
+        max_units = self.max_leverage * book_size(gross, greeks, risk, table.spot)
         multiplier = np.array([each.multiplier for each in contracts])
         return HedgeProblem(
-            risk=table.without_hedges,
+            risk=risk,
             unit_risk=table.unit,
             band=band,
-            weight=table.weight,
+            weight=greek_weights(greeks, table.spot),
             held=table.held,
             lot=np.array([0.0 if each.fractional else each.lot for each in contracts]),
             limit=np.array([limits[symbol] for symbol in table.hedges]),
-            largest=np.where(table.is_linear, np.inf, most_units / multiplier),
+            largest=np.where(table.is_linear, np.inf, max_units / multiplier),
             cost=np.array([costs[symbol] for symbol in table.hedges]),
             cost_weight=self.cost_weight,
         )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -54,8 +54,23 @@ class HedgeRule:
         return due, (kept - state.delta) * due
 
 
+class Timed(HedgeRule):
+    """Hedges in full or not at all, and needs no greek to say which."""
+
+    abstract: ClassVar[bool] = True
+
+    def is_due(self, state: HedgeState) -> Any:
+        raise NotImplementedError
+
+    def delta_tolerance(self, state: HedgeState) -> Any:
+        due = self.is_due(state)
+        if isinstance(due, np.ndarray):
+            return np.where(due, 0.0, np.inf)
+        return 0.0 if due else math.inf
+
+
 @terms
-class Interval(HedgeRule):
+class Interval(Timed):
     """Hedge every so many `bars`, calendar `days` or `minutes`. With none given, on every bar."""
 
     bars: PositiveCount | None = None
@@ -66,43 +81,42 @@ class Interval(HedgeRule):
         if sum(each is not None for each in (self.bars, self.days, self.minutes)) > 1:
             raise ValueError("give one of bars, days and minutes")
 
-    def delta_tolerance(self, state: HedgeState) -> Any:
+    def is_due(self, state: HedgeState) -> Any:
         if self.days is not None:
             # By dates, not hours, so that a daylight-saving change does not skip a day.
             days = (
                 state.instant // MICROSECONDS_PER_DAY - state.last_instant // MICROSECONDS_PER_DAY
             )
-            return _now_or_later(days >= self.days)
+            return days >= self.days
         if self.minutes is not None:
-            return _now_or_later(state.instant - state.last_instant >= self.minutes * 60e6)
-        return _now_or_later(state.bars_since >= (self.bars or 1))
+            return state.instant - state.last_instant >= self.minutes * 60e6
+        return state.bars_since >= (self.bars or 1)
 
 
 @terms
-class SpotMove(HedgeRule):
+class SpotMove(Timed):
     """Hedge once the underlying has moved by the fraction `move` of its price at the last hedge."""
 
     move: Positive
 
-    def delta_tolerance(self, state: HedgeState) -> Any:
+    def is_due(self, state: HedgeState) -> Any:
         moved = abs(state.spot - state.last_spot)
-        return _now_or_later(moved >= self.move * abs(state.last_spot) * (1 - 1e-12))
+        return moved >= self.move * abs(state.last_spot) * (1 - 1e-12)
 
 
 @terms
 class DeltaBand(HedgeRule):
     """Hedge delta beyond `tolerance` units of the underlying: to zero, or just `to_edge`."""
 
-    tolerance: NotNegative = 0.0
+    tolerance: NotNegative
     to_edge: bool = False
-    width: NotNegative | None = None
 
     @property
     def trades_to_edge(self) -> bool:
         return self.to_edge
 
     def delta_tolerance(self, state: HedgeState) -> Any:
-        return self.tolerance if self.width is None else self.width
+        return self.tolerance
 
 
 @terms
@@ -157,9 +171,3 @@ class WhalleyWilmott(HedgeRule):
 
 
 RuleInput = Annotated[HedgeRule, by_type(HedgeRule)]
-
-
-def _now_or_later(due: Any) -> Any:
-    if isinstance(due, np.ndarray):
-        return np.where(due, 0.0, np.inf)
-    return 0.0 if due else math.inf

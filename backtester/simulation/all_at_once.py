@@ -9,6 +9,7 @@ from backtester.engine.strategy import Strategy
 from backtester.events import Notice
 from backtester.simulation.accruals import PathAccruals
 from backtester.simulation.book import PathBook
+from backtester.simulation.greek_hedger import GreekHedger
 from backtester.simulation.hedgers import DeltaHedger, Hedger
 from backtester.simulation.paths import Block, Outcome, PathMaker
 from backtester.simulation.scope import hedges_of
@@ -49,8 +50,5 @@ def across_paths(
 
 def _hedger(book: PathBook, strategy: Strategy) -> Hedger:
     if hasattr(strategy, "greeks"):
-        # It imports a ready strategy, and those import the package's public names.
-        from backtester.simulation.greek_hedger import GreekHedger
-
         return GreekHedger(book, strategy)
     return (DeltaHedger if hasattr(strategy, "hedge") else Hedger)(book, strategy)

@@ -19,8 +19,7 @@ class PathBook:
     def __init__(self, maker: PathMaker, block: Block, hedges: Sequence[str]) -> None:
         self.settings, self.block = maker.settings, block
         self.market, self.instants = maker.new_market(), maker.instants.tolist()
-        self.paths, self.step = block[maker.symbols[0]].shape[1], 0
-        self.now: int = self.instants[0]
+        self.paths = block[maker.symbols[0]].shape[1]
         contracts = maker.catalog.contracts
         symbols = [*self.settings.positions, *hedges]
         symbols += [contracts[each].underlying_symbol for each in symbols]
@@ -40,15 +39,17 @@ class PathBook:
         )
         self.cost, self.trades = np.zeros(self.paths), np.zeros(self.paths)
         self._working: dict[str, list[Array]] = {}
-        self._prices: dict[str, Array] = {}
+        self._levels: dict[tuple[str, int], float | str] = {}
+        self.move_to(0)
         for symbol, quantity in self.settings.positions.items():
             self._exchange(symbol, contracts[symbol].checked_quantity(quantity), self.price(symbol))
 
     def move_to(self, step: int) -> None:
-        self.step, self.now, self._prices = step, self.instants[step], {}
+        self.step, self.now = step, self.instants[step]
+        self._prices = {symbol: table[step] for symbol, table in self.block.items()}
 
     def spot(self, symbol: str) -> Array:
-        return self.block[symbol][self.step]  # type: ignore[no-any-return]
+        return self._prices[symbol]
 
     def volatility(
         self, leg: Leg, model: Flat | None = None, adjust: Callable[[Any], Any] | None = None
@@ -56,8 +57,12 @@ class PathBook:
         """The market's unless `model` replaces it. A share or an expired option needs none."""
         if leg.symbol == leg.underlying or leg.expiry <= self.now:
             return 0.0
-        flat: Any = model or self.market.volatility_model(leg.underlying)
-        level = self.spot(flat.series) if flat.series else flat.level(self.market)
+        key = leg.underlying, id(model)
+        if key not in self._levels:
+            flat: Any = model or self.market.volatility_model(leg.underlying)
+            self._levels[key] = flat.series or flat.level(self.market)
+        source = self._levels[key]
+        level = self.spot(source) if isinstance(source, str) else source
         return adjust(level) if adjust else level
 
     def price(self, symbol: str) -> Array:
@@ -127,7 +132,7 @@ class PathBook:
         self._drop_dust(symbol)
         if paid is not price:
             self.cost += quantity * contract.multiplier * (paid - price)
-        taxed = costs.purchase_tax and symbol == contract.underlying_symbol
+        taxed = costs.purchase_tax and symbol in self.block
         if costs.commission or taxed:
             value, fee = np.abs(quantity * paid * contract.multiplier), 0.0
             if costs.commission:
@@ -139,7 +144,7 @@ class PathBook:
 
     def _deal_price(self, symbol: str, quantity: Array, price: Array) -> Array:
         contract, costs = self.legs[symbol].contract, self.costs[symbol]
-        by_model = symbol != contract.underlying_symbol
+        by_model = symbol not in self.block
         if not (costs.spread or costs.slippage or (contract.tick and by_model)):
             return price
         move = costs.spread.half(price) if costs.spread else 0.0

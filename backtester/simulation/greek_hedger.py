@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from backtester.hedging.constrained import HedgeProblem, constrained_hedge
+from backtester.hedging.greek_sizes import book_size, greek_weights, without_hedges
 from backtester.pricing.arguments import Array
-from backtester.pricing.greeks import DELTA, GAMMA, GREEK_NAMES, VEGA
+from backtester.pricing.greeks import DELTA, GAMMA, GREEK_NAMES
 from backtester.simulation.book import PathBook
 from backtester.simulation.hedgers import Hedger
 from backtester.simulation.legs import Leg
-from backtester.strategies.parts.greek_table import ONE_YEAR_VEGA, greek_weights  # type: ignore
 
 
 class GreekHedger(Hedger):
@@ -85,10 +85,14 @@ class GreekHedger(Hedger):
         held: Array,
         limit: Array,
     ) -> Array:
-        parts = unit * held[:, None, :]
-        risk = total - parts.sum(axis=-1)
-        risk[np.abs(risk) <= 1e-12 * np.abs(parts).sum(axis=-1)] = 0.0
-        spot = self.book.spot(self.underlying)[due]
+        book, risk = self.book, without_hedges(total, unit, held)
+        spot, gross = book.spot(self.underlying)[due], np.zeros(book.paths)
+        for leg in book.legs_on(self.underlying):
+            if leg not in hedges:
+                gross += abs(book.expected(leg.symbol)) * leg.contract.multiplier
+        max_units = self.strategy.max_leverage * book_size(gross[due], self._greeks, risk, spot)
+        multiplier = np.array([leg.contract.multiplier for leg in hedges])
+        is_linear = [leg.symbol == leg.underlying for leg in hedges]
         problem = HedgeProblem(
             risk=risk,
             unit_risk=unit,
@@ -97,27 +101,13 @@ class GreekHedger(Hedger):
             held=held,
             lot=np.array([0.0 if leg.contract.fractional else leg.contract.lot for leg in hedges]),
             limit=limit,
-            largest=self._largest(hedges, due, risk, spot),
+            largest=np.where(is_linear, np.inf, max_units / multiplier),
             cost=self._columns([self._dealing_cost(leg) for leg in hedges])[due],
             cost_weight=self.strategy.cost_weight,
         )
         positions, _, singular, _ = constrained_hedge(problem)
         self.singular[due] |= singular.any(axis=1)
         return positions
-
-    def _largest(self, hedges: list[Leg], due: Any, risk: Array, spot: Array) -> Array:
-        book = self.book
-        size: Any = np.zeros(book.paths)
-        for leg in book.legs_on(self.underlying):
-            if leg not in hedges:
-                size = size + abs(book.expected(leg.symbol)) * leg.contract.multiplier
-        vega = np.abs(risk[:, np.equal(self._rows, VEGA)]).sum(axis=1)
-        most_units = self.strategy.max_leverage * np.maximum(
-            size[due], vega / (ONE_YEAR_VEGA * spot)
-        )
-        multiplier = np.array([leg.contract.multiplier for leg in hedges])
-        is_linear = [leg.symbol == leg.underlying for leg in hedges]
-        return np.where(is_linear, np.inf, most_units[:, None] / multiplier)
 
     def _dealing_cost(self, leg: Leg) -> Any:
         costs, multiplier = self.book.costs[leg.symbol], leg.contract.multiplier

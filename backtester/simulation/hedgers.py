@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from backtester.hedging.rules import HedgeState
+from backtester.hedging.rules import HedgeState, Leland, Timed
 from backtester.pricing.arguments import Array, Numbers
 from backtester.simulation.book import PathBook
 from backtester.simulation.legs import OptionLeg
@@ -31,7 +31,7 @@ class Hedger:
     def hedge(self, *, forced: Any, new_bar: bool) -> None:
         """The `forced` paths hedge whatever the rule says. The others may, on a new bar."""
 
-    def state(self, delta: Array, gamma: Numbers) -> HedgeState:
+    def state(self, delta: Any, gamma: Any) -> HedgeState:
         return HedgeState(delta, gamma, self.book.spot(self.underlying), self.book.now, *self._last)
 
     def note_hedge(self, due: Any) -> None:
@@ -48,37 +48,55 @@ class Hedger:
 class DeltaHedger(Hedger):
     def __init__(self, book: PathBook, strategy: Any) -> None:
         super().__init__(book, strategy)
-        self.underlying = strategy.hedge
+        self.underlying, self._rule = strategy.hedge, strategy.rule
         self._unit = book.legs[self.underlying].contract.multiplier
         self._options = [leg for leg in book.legs_on(self.underlying) if isinstance(leg, OptionLeg)]
+        self._is_timed = isinstance(self._rule, Timed)
+        self._needs_gamma = not self._is_timed or isinstance(self._rule, Leland)
 
     def on_expiry(self, underlying: str, held: Any) -> None:
         self.hedge(forced=held, new_bar=False)
 
     def hedge(self, *, forced: Any, new_bar: bool) -> None:
-        rule = self.strategy.rule
         if not (new_bar or forced):
             return
-        delta, gamma = self._greeks(None)
-        if adjust := rule.volatility_adjustment(gamma):
-            delta, gamma = self._greeks(adjust)
-        due, change = (True, -delta) if forced else rule.rebalance(self.state(delta, gamma))
+        change = None
+        if forced:
+            due = True
+        elif self._is_timed:
+            due = self._rule.is_due(self.state(None, None))
+        else:
+            due, change = self._rule.rebalance(self.state(*self._greeks(1.0)))
         if due is True or np.all(due):
             due = True
         elif not np.any(due):
             return
         self.note_hedge(due)
-        self.book.order(self.underlying, change if self._unit == 1 else change / self._unit, due)
+        contracts = self._greeks(-1 / self._unit)[0] if change is None else change / self._unit
+        self.book.order(self.underlying, contracts, due)
 
-    def _greeks(self, adjust: Callable[[Any], Any] | None) -> tuple[Array, Numbers]:
+    def _greeks(self, scale: float) -> tuple[Array, Numbers]:
+        """The book's delta and gamma times `scale`, at the volatility that the rule asks for."""
+        delta, gamma = self._summed(scale, None)
+        if self._needs_gamma and (
+            adjust := self._rule.volatility_adjustment(gamma if scale == 1 else gamma / scale)
+        ):
+            return self._summed(scale, adjust)
+        return delta, gamma
+
+    def _summed(self, scale: float, adjust: Callable[[Any], Any] | None) -> tuple[Array, Numbers]:
         book, spot = self.book, self.book.spot(self.underlying)
-        delta, gammas = book.expected(self.underlying), []
-        if self._unit != 1:
-            delta = delta * self._unit
+        delta: Any = book.expected(self.underlying)
+        weight, total_gamma = scale * self._unit, None
         for leg in self._options:
             if leg.symbol in book.legs:
-                units = book.held[leg.symbol] * leg.contract.multiplier
+                units = scale * book.held[leg.symbol] * leg.contract.multiplier
                 level = book.volatility(leg, self.strategy.volatility, adjust)
-                delta, gamma = leg.delta_gamma(book.step, spot, level, units, delta)
-                gammas.append(gamma)
-        return delta, sum(gammas[1:], gammas[0]) if gammas else np.zeros(book.paths)
+                added = delta, weight, self._needs_gamma
+                delta, gamma = leg.delta_gamma(book.step, spot, level, float(units), added)
+                weight = 1.0
+                if self._needs_gamma:
+                    total_gamma = gamma if total_gamma is None else total_gamma + gamma
+        if self._needs_gamma and total_gamma is None:
+            total_gamma = np.zeros(book.paths)
+        return delta if weight == 1 else weight * delta, 0.0 if total_gamma is None else total_gamma

@@ -19,6 +19,9 @@ from backtester.pricing.pricers.exotics.claims import Path
 from backtester.pricing.pricers.exotics.outlook import Asset, Outlook
 from backtester.pricing.pricers.exotics.table import claim_for
 
+AddedDelta = tuple[Array, float, bool]
+"""A delta to add in the same pass, its weight, and whether gamma is wanted."""
+
 
 class Leg:
     """A share. All results are per unit, before the multiplier, with a column for each path."""
@@ -59,16 +62,14 @@ class OptionLeg(Leg):
         return black_table(*(np.full(len(spot), each, float) for each in terms))
 
     def delta_gamma(
-        self, step: int, spot: Array, volatility: Numbers, units: float, other_delta: Array
+        self, step: int, spot: Array, volatility: Numbers, units: float, added: AddedDelta
     ) -> tuple[Array, Array]:
-        """Of `units`, with `other_delta` added: all that a delta hedge needs, and much quicker."""
-        if not (isinstance(volatility, float) and volatility > 0 and self._carry[step][0]):
-            table = self.table(step, spot, volatility)
-            return other_delta + units * table[DELTA], units * table[GAMMA]
-        terms = self.contract.sign, self.contract.strike, *self._carry[step], volatility
-        found: tuple[Array, Array] = kernels.call(
-            "across_paths", "black_delta_gamma", other_delta, spot, units, *terms
-        )
+        """Of `units`: all that a delta hedge needs, and much quicker than the whole table."""
+        carry, option = self._carry[step], self.contract
+        if not (isinstance(volatility, float) and volatility > 0 and carry[0]):
+            return _of_table(self.table(step, spot, volatility), units, added)
+        terms = *added, spot, units, option.sign, option.strike, *carry, volatility
+        found: tuple[Array, Array] = kernels.call("across_paths", "black_delta_gamma", *terms)
         return found
 
     def _payoff(self, spot: Array) -> Array:
@@ -101,10 +102,9 @@ class DigitalLeg(OptionLeg):
         return self._bumped(step, spot, volatility, by_volatility=True)
 
     def delta_gamma(
-        self, step: int, spot: Array, volatility: Numbers, units: float, other_delta: Array
+        self, step: int, spot: Array, volatility: Numbers, units: float, added: AddedDelta
     ) -> tuple[Array, Array]:
-        table = self._bumped(step, spot, volatility, by_volatility=False)
-        return other_delta + units * table[DELTA], units * table[GAMMA]
+        return _of_table(self._bumped(step, spot, volatility, by_volatility=False), units, added)
 
     def _bumped(self, step: int, spot: Array, volatility: Numbers, *, by_volatility: bool) -> Array:
         years = self._carry[step][0]
@@ -126,6 +126,10 @@ class DigitalLeg(OptionLeg):
 
     def _payoff(self, spot: Array) -> Array:
         return np.asarray(self._claim.payoff(Path(spot)))
+
+
+def _of_table(table: Array, units: float, added: AddedDelta) -> tuple[Array, Array]:
+    return added[1] * added[0] + units * table[DELTA], units * table[GAMMA]
 
 
 def leg_for(contract: Contract, market: Market, instants: Any) -> Leg:

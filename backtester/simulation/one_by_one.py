@@ -77,7 +77,9 @@ def _one_path(
             costs.append(engine.book.in_run_currency({fill.currency: paid}))
 
     def warn(breach: LimitBreach) -> None:
-        message = f"{breach.measure} passed its limit of {breach.max_value:,.10g} on one path or more"
+        message = (
+            f"{breach.measure} passed its limit of {breach.max_value:,.10g} on one path or more"
+        )
         hear(Notice(breach.time, "limit_breach", breach.subject, message))
 
     engine.bus.subscribe(Fill, count)
@@ -85,7 +87,7 @@ def _one_path(
     engine.bus.subscribe(Notice, hear)
     engine.advance(observations(maker, block, column))
     engine.finish()
-    return engine.equity() - (engine.starting_cash or 0.0), sum(costs), len(costs)
+    return engine.book.equity() - (engine.starting_cash or 0.0), sum(costs), len(costs)
 
 
 def replay_path(

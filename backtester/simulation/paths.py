@@ -22,7 +22,7 @@ from backtester.simulation.history import read_history
 from backtester.simulation.settings import Bootstrap, Given, Simulation
 
 _GIVEN_PATHS_A_BLOCK = 16_384
-_LEAST_VOLATILITY = 1e-4
+_MIN_VOLATILITY = 1e-4
 # How far a step's length may be from that of the history's, which sets the volatility.
 _STEP_MISMATCH = 1.25
 
@@ -79,7 +79,7 @@ class PathMaker:
             times=self._years, forwards=self._forwards, sampling=sample, first=first, count=count
         ):
             levels = {
-                name: np.maximum(volatilities[:, :, 0].T, _LEAST_VOLATILITY) for name in self.series
+                name: np.maximum(volatilities[:, :, 0].T, _MIN_VOLATILITY) for name in self.series
             }
             yield {**self._by_symbol(prices), **levels}
 

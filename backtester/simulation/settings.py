@@ -12,12 +12,12 @@ from backtester.errors import InputError, suggestion
 from backtester.feeds import Source
 from backtester.hedging.rules import RuleInput
 from backtester.market.models.local import LocalVolatility
-from backtester.pricing import processes
+from backtester.pricing import kernels, processes
 from backtester.pricing.arguments import Array, numbers
-from backtester.pricing.processes.sampling import Method
+from backtester.pricing.processes.sampling import Method, Sampling
 from backtester.validation import Count, Moment, Name, Number, Positive, PositiveCount, terms
 
-_MOST_PATHS, _MOST_STEPS, _USUAL_PATHS = 20_000_000, 2_000_000, 10_000
+_MAX_PATHS, _MAX_STEPS, _USUAL_PATHS = 20_000_000, 2_000_000, 10_000
 Drift = Annotated[Number, Field(ge=-2, le=2)]
 
 
@@ -40,7 +40,7 @@ def _price_table(given: Any) -> Array:
     prices = numbers("prices", given)
     if prices.ndim not in (2, 3) or prices.shape[1] < 2 or not prices.size:
         raise ValueError(f"expected a row a path and a column a time, not the shape {prices.shape}")
-    if not (prices.min() > 0 and prices.max() < np.inf):
+    if kernels.call("across_paths", "count_not_positive", prices.ravel("K")):
         raise ValueError("each must be a number above zero")
     return np.atleast_3d(prices)
 
@@ -76,8 +76,8 @@ class Simulation:
     drift: Drift | tuple[Drift, ...] | None = None
     start: Moment
     end: Moment
-    steps: Annotated[PositiveCount, Field(le=_MOST_STEPS)] | None = None
-    paths: Annotated[PositiveCount, Field(le=_MOST_PATHS)] | None = None
+    steps: Annotated[PositiveCount, Field(le=_MAX_STEPS)] | None = None
+    paths: Annotated[PositiveCount, Field(le=_MAX_PATHS)] | None = None
     seed: Count = 0
     sampling: Method = "plain"
     volatility_series: Name | None = None
@@ -132,6 +132,6 @@ class Simulation:
         return (self.symbol,) if isinstance(self.symbol, str) else self.symbol
 
     @property
-    def sample(self) -> processes.Sampling:
+    def sample(self) -> Sampling:
         usual = len(self.process.prices) if isinstance(self.process, Given) else _USUAL_PATHS
-        return processes.Sampling(paths=self.paths or usual, seed=self.seed, method=self.sampling)
+        return Sampling(paths=self.paths or usual, seed=self.seed, method=self.sampling)

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from backtester.pricing.arguments import Array
-from backtester.pricing.monte_carlo import Estimate
-from backtester.pricing.processes import Sampling
+from backtester.pricing.processes.estimating import Estimate
+from backtester.pricing.processes.sampling import Sampling
 from backtester.simulation.paths import Outcome
 
 _QUANTILES = {
@@ -23,7 +23,7 @@ _QUANTILES = {
 }
 _TAILS = {"expected_shortfall_5": 0.05, "expected_shortfall_1": 0.01}
 # With fewer paths than this beyond a quantile, its error cannot be told.
-_FEWEST_BEYOND = 5
+_MIN_BEYOND = 5
 
 
 def statistics(outcome: Outcome, sample: Sampling) -> dict[str, Estimate]:
@@ -44,12 +44,12 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, float, Array | None]]:
         beyond = min(share, 1 - share)
         width = min(0.5 * len(pnl) ** (-1 / 3) * math.sqrt(beyond), beyond / 2)
         low, level, high = _quantiles(ordered, [share - width, share, share + width])
-        known = beyond * len(pnl) >= _FEWEST_BEYOND
+        known = beyond * len(pnl) >= _MIN_BEYOND
         yield name, level, (pnl <= level) * ((high - low) / (2 * width)) if known else None
     for name, share in _TAILS.items():
         level = ordered[max(math.ceil(share * len(pnl)) - 1, 0)]
         excess = np.maximum(level - pnl, 0.0) / share
-        yield name, excess.mean() - level, excess if share * len(pnl) >= _FEWEST_BEYOND else None
+        yield name, excess.mean() - level, excess if share * len(pnl) >= _MIN_BEYOND else None
     yield "mean_cost", outcome.cost.mean(), outcome.cost
     yield "mean_trades", outcome.trades.mean(), outcome.trades.astype(float)
 

@@ -12,14 +12,14 @@ from backtester.engine.settings import describe
 from backtester.events import Notice
 from backtester.hedging.rules import HedgeRule
 from backtester.pricing.arguments import Array
-from backtester.pricing.processes import Sampling
+from backtester.pricing.processes.sampling import Sampling
 from backtester.results import wording
 from backtester.results.schemas import SCHEMAS
 from backtester.simulation.paths import Outcome
 from backtester.simulation.statistics import statistics
 
 _FRONTIER = ("mean_cost", "pnl_deviation", "mean_pnl", "expected_shortfall_5", "mean_trades")
-_MOST_NOTICES_OF_A_KIND = 20
+_MAX_NOTICES_OF_A_KIND = 20
 
 
 class Notices:
@@ -34,7 +34,7 @@ class Notices:
         if variant and (notice.kind, notice.symbol, notice.message) not in self._kept:
             notice = dataclasses.replace(notice, message=f"{variant}: {notice.message}")
         key = notice.kind, notice.symbol, notice.message
-        if key not in self._kept and self._counts[notice.kind] < _MOST_NOTICES_OF_A_KIND:
+        if key not in self._kept and self._counts[notice.kind] < _MAX_NOTICES_OF_A_KIND:
             self._kept[key] = notice
             self._counts[notice.kind] += 1
 

@@ -1,7 +1,6 @@
 """The greeks of a book and of its hedges, laid out for the solver."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,12 +10,6 @@ from numpy.typing import NDArray
 from backtester import Context
 from backtester.pricing import Greeks
 from backtester.pricing.arguments import Array
-
-# A typical day, by which greeks are compared when not all of them can be met.
-_TYPICAL_RETURN = 0.01
-_TYPICAL_VOLATILITY_CHANGE = 0.01
-# Vega over spot, of a one-year option at the money.
-ONE_YEAR_VEGA = 0.4
 
 
 class Row(NamedTuple):
@@ -49,32 +42,8 @@ class GreekTable:
     spot: float
 
     @property
-    def without_hedges(self) -> Array:
-        rest = self.book - self.unit @ self.held
-        # What is left of a book of hedges alone is rounding, and no risk to trade against.
-        return np.where(np.abs(rest) > 1e-12 * (np.abs(self.unit) @ np.abs(self.held)), rest, 0.0)
-
-    @property
     def is_delta(self) -> NDArray[np.bool_]:
         return np.array([row.greek == "delta" for row in self.rows])
-
-    @property
-    def weight(self) -> Array:
-        return greek_weights([row.greek for row in self.rows], self.spot)
-
-
-def greek_weights(greeks: Iterable[str], spot: Any) -> Array:
-    """A typical day's money for a unit of each greek: a row, or a row for each of many spots."""
-    move = _TYPICAL_RETURN * np.where(spot == 0, 1.0, np.abs(spot))
-    change = np.full_like(move, _TYPICAL_VOLATILITY_CHANGE)
-    weights = {
-        "delta": move,
-        "gamma": move**2 / 2,
-        "vega": change,
-        "vanna": move * change,
-        "volga": change**2 / 2,
-    }
-    return np.stack([weights[each] for each in greeks], axis=-1)
 
 
 def greek_table(
@@ -102,20 +71,3 @@ def greek_table(
         delta=float(book[None].delta),
         spot=context.price(own[0]),
     )
-
-
-def book_size(
-    context: Context, underlying: str, table: GreekTable, symbols: Iterable[str]
-) -> float:
-    """Units of the underlying that the book is on, gross and without its hedges.
-
-    A contract whose terms have no such units, like a variance swap, is measured by its vega.
-    """
-    gross = sum(
-        abs(context.position(symbol, working=True)) * context.instrument(symbol).multiplier
-        for symbol in sorted(symbols)
-        if symbol not in table.hedges and context.underlying(symbol) == underlying
-    )
-    risks = zip(table.rows, table.without_hedges, strict=True)
-    vega = sum(abs(risk) for row, risk in risks if row.greek == "vega")
-    return float(max(gross, vega / (ONE_YEAR_VEGA * (abs(table.spot) or 1.0))))

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from backtester import Equity, InputError, Strategy, load
 from backtester.cli import app
 from backtester.pricing import black_scholes
-from backtester.pricing.processes import Sampling
+from backtester.pricing.processes.sampling import Sampling
 from backtester.simulation.paths import Outcome
 from backtester.simulation.statistics import statistics
 from tests.simulation.setups import option, simulated
