@@ -75,7 +75,7 @@ class FuturesHedge(Strategy):
             raise InputError(f"holdings: {lacking[0]} is not among the positions to hedge")
         if not exposed:
             raise InputError("there is nothing to hedge: give positions")
-        context.state.update(bars_left=0, contracts=[], memory={}, lift_at={})
+        context.state.update(bars=0, due_at=0, contracts=[], memory={}, lift_at={})
         for symbol in exposed:
             if isinstance(dated := context.instrument(symbol), PhysicalExposure):
                 instant = last_call(context, dated.expiry, self.hedge)
@@ -89,8 +89,8 @@ class FuturesHedge(Strategy):
             return
         self._score(context, nearest)
         if all(map(context.is_fresh, nearest)):
-            context.state["bars_left"] -= 1
-            self._hedge(context, nearest, due=context.state["bars_left"] <= 0)
+            context.state["bars"] += 1
+            self._hedge(context, nearest, due=context.state["bars"] >= context.state["due_at"])
 
     def on_timer(self, context: Context, timer: Timer) -> None:
         if nearest := self._nearest(context):
@@ -141,6 +141,7 @@ class FuturesHedge(Strategy):
         for group, units in exposures.items():
             exposure, hedges = legs(context, units, self.hedge, group, self.ratio, self.roll)
             memory = state["memory"].setdefault(" ".join(exposure.symbols), {})
+            memory["bars"] = state["bars"]
             wanted, covariance = self.ratio.size(exposure, hedges, memory)
             if np.isnan(wanted).any():
                 self._wait(context, nearest)
@@ -153,7 +154,7 @@ class FuturesHedge(Strategy):
             HedgeScore(context).start(self.risk_tolerance or value / 10 or 1.0)
             self._score(context, nearest)
         self._trade(context, targets)
-        state.update(bars_left=self.every_bars, contracts=contracts)
+        state.update(due_at=state["bars"] + self.every_bars, contracts=contracts)
         for each in sized:
             record_sizing(context, *each, targets)
 

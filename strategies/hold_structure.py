@@ -109,7 +109,7 @@ class HoldStructure(HoldPackage):
 
     def legs(self, context: Context, underlying: str, menu: Menu) -> Legs | None:
         moneyness = self.moneyness or DEFAULT_MONEYNESS[self.structure]
-        strikes: list[float | None] = [*(self.strikes or (menu.spot * each for each in moneyness))]
+        strikes: list[float | None] = [*(self.strikes or map(menu.strike_at, moneyness))]
         found: Legs = {}
         chosen: dict[int, float] = {}
         for leg in legs_of(self.structure, PUT if self.right == "put" else CALL, self.ratio):

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from backtester import Context, Expiry, Futures, InputError, Option, terms
+from backtester.dates import MICROSECONDS_PER_DAY
 from backtester.validation import NotNegative, Number, Positive, PositiveCount
 
 from .delta_hedge import DeltaHedging
@@ -22,11 +23,12 @@ class VolatilityTrade(Tenor, DeltaHedging):
     The gap is implied at the money, less realised over `window_bars` returns, less the usual
     `premium`. A trade opens beyond `entry`, and closes once the gap in its favour is `exit` or
     less. `direction` can rule out one side. The delta is hedged in `hedge`, as by `DeltaHedge`.
+    `periods_per_year` is 252 for daily bars, and must be given for any others.
     """
 
     quantity: Positive = 1.0
     window_bars: PositiveCount = 21
-    periods_per_year: Positive = 252.0
+    periods_per_year: Positive | None = None
     premium: Number = 0.0
     entry: NotNegative = 0.03
     exit: Number = 0.0
@@ -74,18 +76,23 @@ class VolatilityTrade(Tenor, DeltaHedging):
         """The root mean square of log returns, a year. Rolls of a futures chain are taken out."""
         instrument, count = context.instrument(self.hedge), self.window_bars + 1
         if isinstance(instrument, Futures) and instrument.underlying is None:
-            prices = context.continuous(self.hedge, self.roll).prices(count, "ratio")
+            rolled = context.continuous(self.hedge, self.roll)
+            prices, instants = rolled.prices(count, "ratio"), rolled.instants(count)
         else:
             prices = context.history(underlying, count)
+            instants = context.history(underlying, count, "instant")
         if len(prices) < count or np.isnan(prices).any():
             return None
         if prices.min() <= 0:
             raise InputError(f"{underlying} has been at zero or below, so it has no log returns")
-        return math.sqrt(np.mean(np.diff(np.log(prices)) ** 2) * self.periods_per_year)
+        shortest_days = np.diff(instants).min() / MICROSECONDS_PER_DAY
+        if self.periods_per_year is None and not 0.5 < shortest_days < 5.5:
+            raise InputError(f"the bars of {underlying} are not daily: give periods_per_year")
+        return math.sqrt(np.mean(np.diff(np.log(prices)) ** 2) * (self.periods_per_year or 252))
 
 
 def _straddle(menu: Menu) -> list[Option]:
-    strike, listed = menu.spot, menu.strikes
+    strike, listed = menu.strike_at(1.0), menu.strikes
     if listed is not None:
         if not len(listed):
             return []

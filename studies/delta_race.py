@@ -33,7 +33,7 @@ MODELS = {
     "Heston minimum variance": "heston_minimum_variance",
 }
 REGRESSED = {
-    f"regressed, after {count} days": {"type": "regressed", "least_periods": count}
+    f"regressed, after {count} days": {"type": "regressed", "min_periods": count}
     for count in (5, 10, 20, 30)
 }
 

@@ -12,7 +12,7 @@ from backtester.hedging.solver import exact_hedge
 from backtester.pricing.arguments import Array
 
 # Beyond this many hedges in whole lots, the finest go to their nearest lot without a search.
-_MOST_SEARCHED = 8
+_MAX_SEARCHED = 8
 # With no costs to compare, the least trading is preferred.
 _TOKEN_COST = 1e-9
 
@@ -133,7 +133,7 @@ def _in_lots(problem: HedgeProblem, positions: Array, mender: int) -> Array:
     most = np.where(whole, np.floor(problem.limit / lot + 1e-9) * lot, problem.limit)
     coarseness = np.einsum("bg,bgh->bh", problem.weight, np.abs(problem.unit_risk)) * problem.lot
     eligible = whole & (np.arange(len(lot)) != mender)
-    count = min(int(eligible.sum()), _MOST_SEARCHED)
+    count = min(int(eligible.sum()), _MAX_SEARCHED)
     rank = np.argsort(np.argsort(np.where(eligible, -coarseness, np.inf)))
     upward = np.array([(*each, False) for each in product((False, True), repeat=count)])
     upward = upward[:, np.minimum(rank, count)].swapaxes(0, 1)

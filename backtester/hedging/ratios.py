@@ -95,14 +95,17 @@ def position_risk(covariance: Array, held: Array, wanted: Array) -> float:
 class HedgeRatio:
     """Uses the last `window_bars` steps' `changes`, in "price" or as a "return"."""
 
-    fewest_steps: ClassVar[int] = 20
+    min_steps: ClassVar[int] = 20
     window_bars: Annotated[Count, Field(ge=3)] = 250
     changes: Changes = "price"
 
     def size(self, exposure: Legs, hedges: Legs, memory: dict[str, Any]) -> Sizing:
-        """`memory` is kept from one call to the next, and holds only JSON values."""
+        """`memory` is kept from one call to the next, and holds only JSON values.
+
+        The caller counts in it the `bars` that have passed.
+        """
         covariance = None
-        if len(hedges.past) > min(self.window_bars, self.fewest_steps):
+        if len(hedges.past) > min(self.window_bars, self.min_steps):
             pnl = np.c_[exposure.pnl(self.changes).sum(axis=1), hedges.pnl(self.changes)]
             covariance = self._covariance(pnl, exposure, hedges, memory)
         return Sizing(self._contracts(covariance, exposure, hedges), covariance)
@@ -178,12 +181,12 @@ class Ewma(HedgeRatio):
 
 @terms
 class Garch(HedgeRatio):
-    """GARCH(1,1) variances and a DCC(1,1) correlation, fitted again every `refit_bars` ratios.
+    """GARCH(1,1) variances and a DCC(1,1) correlation, fitted again every `refit_bars` bars.
 
     A fit that fails leaves the last one in use, or at first a constant variance.
     """
 
-    fewest_steps: ClassVar[int] = 100
+    min_steps: ClassVar[int] = 100
     window_bars: Annotated[Count, Field(ge=100)] = 750
     refit_bars: PositiveCount = 60
 
@@ -196,12 +199,11 @@ class Garch(HedgeRatio):
         # On a unit scale, a fit stays good when the exposure changes in size.
         scaled = pnl / scale
         fits = [GarchFit(*fit) for fit in memory.get("fits", [(1.0, 0.0, 0.0)] * len(scale))]
-        if not memory.get("uses_left"):
+        if memory["bars"] >= memory.get("refit_at", 0):
             fits = [fit_garch(column) or old for column, old in zip(scaled.T, fits, strict=True)]
             memory["fits"] = [list(fit) for fit in fits]
             memory["correlation"] = list(fit_correlation(scaled, fits))
-            memory["uses_left"] = self.refit_bars
-        memory["uses_left"] -= 1
+            memory["refit_at"] = memory["bars"] + self.refit_bars
         correlation = CorrelationFit(*memory["correlation"])
         return np.asarray(garch_covariance(scaled, fits, correlation) * np.outer(scale, scale))
 
@@ -214,7 +216,7 @@ class ErrorCorrection(HedgeRatio):
     the exposure's value and its long-run line against the futures' prices.
     """
 
-    fewest_steps: ClassVar[int] = 50
+    min_steps: ClassVar[int] = 50
     window_bars: Annotated[Count, Field(ge=50)] = 250
     lags: Annotated[Count, Field(le=10)] = 1
 

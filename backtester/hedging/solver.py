@@ -9,7 +9,7 @@ from backtester.errors import InputError
 from backtester.pricing.arguments import Array
 
 # A greek of which less than this share is independent of the earlier ones cannot be set apart.
-_LEAST_INDEPENDENT = 1e-6
+_MIN_INDEPENDENT = 1e-6
 # How much more readily an unbounded hedge is used than a bounded one.
 _UNBOUNDED_PREFERENCE = 1e8
 
@@ -53,7 +53,7 @@ def exact_hedge(
         for direction in directions * 2:
             free = free - _dot(free, direction) * direction
         length = np.sqrt(_dot(free, free))
-        apart = length > _LEAST_INDEPENDENT
+        apart = length > _MIN_INDEPENDENT
         length = np.where(apart, length, np.inf)
         direction = free / length
         trial = found - direction * (risk[..., greek, None] / size + _dot(row, found)) / length

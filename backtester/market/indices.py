@@ -23,6 +23,7 @@ class BuiltIndices:
             each.symbol: each for each in contracts if isinstance(each, Index) and each.members
         }
         for symbol, index in self.indices.items():
+            self._check_currencies(index)
             market.state(symbol).update(
                 shares=dict(index.members), divisor=index.divisor, changes_made=0
             )
@@ -88,6 +89,15 @@ class BuiltIndices:
             market.bars[symbol].append(levels[-1])
             self._notice_stale_members(symbol, known)
         return sorted([*bars, *levels], key=lambda bar: bar.symbol) if levels else bars
+
+    def _check_currencies(self, index: Index) -> None:
+        """Members' prices are added up as they stand."""
+        contracts = self._market.catalog.contracts
+        names = *index.members, *(name for change in index.changes for name in change.add)
+        found = {contracts[name].currency: name for name in names if name in contracts}
+        if len(found) > 1:
+            listed = " and ".join(f"{name} is in {code}" for code, name in found.items())
+            raise InputError(f"the members of {index.symbol} need one currency, but {listed}")
 
     def _notice_stale_members(self, symbol: str, members: list[Bar]) -> None:
         calendar = self._market.catalog.calendars[self.indices[symbol].calendar]

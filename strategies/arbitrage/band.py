@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from backtester import Context, Future
-from backtester.pricing.carry import Carry
 
 from ..parts.timing import years_to
 from .basket import TradingCosts, values
+from .carry import IndexCarry
 
 
 class Outlook(NamedTuple):
@@ -41,7 +41,7 @@ class FairValue:
             if each.time <= future.expiry
         ]
         spot = context.price(index) if spot is None else spot
-        self.carry = Carry(spot, years, dividend_yield, np.array(dividends).reshape(-1, 2))
+        self.carry = IndexCarry(spot, years, dividend_yield, np.array(dividends).reshape(-1, 2))
         self.value = self.carry.forward(self.rate)
 
     @property

@@ -17,8 +17,8 @@ from .option_menus import CALL, PUT, ListedMenu, Menu, ModelMenu
 class Tenor:
     """Options that expire in `days` calendar days, and when to replace them.
 
-    Where a chain is declared on the underlying they are its nearest expiry's, from the root
-    `chain` or from any. Otherwise they are made to order, on `multiplier` units. Strikes are
+    Where a chain is declared on the underlying they are its nearest expiry's, from the root `chain`
+    or from any. Otherwise they are made to order, on `multiplier` units, or 1. Strikes are
     multiples of `strike_step`. They are replaced at expiry, or `days_before_expiry` calendar days
     sooner, or once the underlying has moved by the fraction `roll_move`.
     """
@@ -26,7 +26,7 @@ class Tenor:
     days: PositiveCount
     chain: Name | None = None
     strike_step: Positive | None = None
-    multiplier: Positive = 1.0
+    multiplier: Positive | None = None
     days_before_expiry: Count | None = None
     roll_move: Positive | None = None
 
@@ -47,7 +47,7 @@ class Tenor:
                 f"It has {', '.join(chains) or 'none'}."
             )
         if not chains:
-            menu = ModelMenu(context, underlying, days, self.strike_step, self.multiplier)
+            menu = ModelMenu(context, underlying, days, self.strike_step, self.multiplier or 1.0)
             fresh = context.is_fresh(underlying)
             return menu if fresh and not self._is_near(context, to_instant(menu.expiry)) else None
         listings = [
@@ -62,7 +62,7 @@ class Tenor:
         if abs(nearest.days - days) > max(days / 2, 7):
             message = f"{nearest.chain} lists no expiry near {days} days, so its nearest is used"
             context.notify("option_choice", nearest.chain, message)
-        return ListedMenu(context, nearest, self.strike_step)
+        return ListedMenu(context, nearest, self.strike_step, self.multiplier)
 
     def remember(self, context: Context, options: Iterable[Option]) -> dict[str, Any]:
         """What `is_due` needs to know of options just chosen, as JSON values."""
@@ -107,7 +107,7 @@ class OptionChoice(Tenor):
         menu, sign = self.menu(context, underlying), CALL if self.right == "call" else PUT
         if menu is None:
             return None
-        strike: float | None = menu.spot * self.moneyness
+        strike: float | None = menu.strike_at(self.moneyness)
         if self.delta is not None:
             strike = menu.strike_with(sign, "delta", self.delta)
         nearest = () if strike is None else menu.nearest(sign, strike)

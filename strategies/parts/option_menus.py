@@ -35,6 +35,9 @@ class Menu(Protocol):
     def nearest(self, sign: float, strike: float) -> Iterator[Option]:
         """The options in order of their distance from that strike."""
 
+    def strike_at(self, moneyness: float) -> float:
+        """The strike to look for at that multiple of spot."""
+
     def strike_with(self, sign: float, measure: Measure, size: float) -> float | None:
         """The strike whose delta or price, per unit and unsigned, is nearest to `size`."""
 
@@ -49,6 +52,7 @@ class ListedMenu:
     context: Context
     listing: Listing
     strike_step: float | None
+    multiplier: float | None
 
     @property
     def spot(self) -> float:
@@ -66,7 +70,16 @@ class ListedMenu:
             message = f"{option.symbol} is far from the strike wanted, but no nearer one is quoted"
             self.context.notify("option_choice", option.symbol, message)
         for found in in_order:
-            yield self.listing.option(sign, found)
+            option = self.listing.option(sign, found)
+            if self.multiplier not in (None, option.multiplier):
+                raise InputError(
+                    f"multiplier is {self.multiplier:g}, but the options of {self.listing.chain} "
+                    f"have {option.multiplier:g}: leave it out, and size the trade by its quantity"
+                )
+            yield option
+
+    def strike_at(self, moneyness: float) -> float:
+        return self.spot * moneyness
 
     def strike_with(self, sign: float, measure: Measure, size: float) -> float | None:
         values = np.abs(getattr(self.listing.options(), measure))
@@ -123,8 +136,13 @@ class ModelMenu:
     def nearest(self, sign: float, strike: float) -> Iterator[Option]:
         if self.strike_step:
             strike = round(strike / self.strike_step) * self.strike_step
-        step = self.strike_step or _STRIKE_GAP * abs(strike)
+        step = self.strike_step or float(f"{_STRIKE_GAP * abs(strike):.1g}")
         return (self._option(sign, strike + sign * step * away) for away in range(_MAX_GAPS))
+
+    def strike_at(self, moneyness: float) -> float:
+        """To five figures, unless there is a step: the strike is part of the option's name."""
+        strike = self.spot * moneyness
+        return strike if self.strike_step else float(f"{strike:.5g}")
 
     def at_the_money_volatility(self) -> float | None:
         rows = self.context.model_options(self.underlying, self.expiry, CALL, [self.spot])

@@ -36,6 +36,11 @@ class Sale(OptionChoice):
 
     quantity: Number = 1.0
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.quantity:
+            raise ValueError("quantity must not be zero")
+
     def keep_open(self, context: Context, symbol: str, roll: RollRule) -> bool:
         """Sell an option on `symbol`, or on the spot that it follows, unless one is running.
 

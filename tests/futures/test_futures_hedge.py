@@ -7,6 +7,7 @@ import pytest
 from backtester.strategies import FuturesHedge
 
 from backtester import Equity, Future, Futures, InputError, PhysicalExposure, run
+from backtester.hedging import ratios
 from tests.futures.markets import day, rows
 
 STEPS = 160
@@ -30,7 +31,7 @@ def hedged(strategy, prices=None, quantity=-50_000, until=400, fractional=True, 
         data=[pd.concat([rows(name, path) for name, path in prices.items()])],
         instruments=[PhysicalExposure("FUEL", underlying="S", expiry=day(until)), *futures],
         positions={"FUEL": quantity},
-        **{"execution": {"fill": "close"}, "unhedged": True, **settings},
+        **{"execution": {"fill": "close"}, **settings},
     )
 
 
@@ -44,7 +45,9 @@ def test_a_dated_purchase_is_locked_at_the_futures_price(fill):
     spot = walks(steps=30)["S"]
     future = spot + np.r_[np.linspace(4, 0, 21), np.zeros(10)]
     strategy = FuturesHedge("F", ratio="one_for_one")
-    result = hedged(strategy, {"S": spot, "F": future}, until=20, execution={"fill": fill})
+    result = hedged(
+        strategy, {"S": spot, "F": future}, until=20, execution={"fill": fill}, unhedged=True
+    )
     assert result.pnl == pytest.approx(-50_000 * (future[int(fill == "next")] - spot[0]))
     assert result.table("unhedged").equity.iloc[-1] == pytest.approx(-50_000 * (spot[20] - spot[0]))
     assert result.fills.query("symbol == 'F'").time.iloc[-1] == day(20)
@@ -52,7 +55,7 @@ def test_a_dated_purchase_is_locked_at_the_futures_price(fill):
 
 def test_an_exposure_moves_no_cash_before_its_date():
     spot = walks(steps=30)["S"]
-    result = hedged(FuturesHedge("F").unhedged(), {"S": spot}, until=20, unhedged=False)
+    result = hedged(FuturesHedge("F").unhedged(), {"S": spot}, until=20)
     assert result.equity.cash.tolist() == pytest.approx(
         [0] * 20 + [-50_000 * (spot[20] - spot[0])] * 11
     )
@@ -110,9 +113,7 @@ def test_no_ratio_sees_the_future(ratio):
         for name, path in prices.items()
     }
     first, second = (
-        hedged(FuturesHedge("F", ratio=ratio), each, start=day(105), unhedged=False).records[
-            "sizing"
-        ]
+        hedged(FuturesHedge("F", ratio=ratio), each, start=day(105)).records["sizing"]
         for each in (prices, changed)
     )
     pd.testing.assert_frame_equal(first[:4], second[:4])
@@ -129,7 +130,9 @@ def test_whole_contracts_leave_position_risk():
 
 def test_the_score_is_that_of_the_two_equity_curves():
     costs = {"fill": "close", "commission": {"per_unit": 2}}
-    result = hedged(FuturesHedge("F", risk_tolerance=2e5), start=day(60), execution=costs)
+    result = hedged(
+        FuturesHedge("F", risk_tolerance=2e5), start=day(60), execution=costs, unhedged=True
+    )
     score = result.records["score"].iloc[0]
     with_hedge = np.diff(result.equity.equity)
     without = np.diff(result.table("unhedged").equity)
@@ -304,3 +307,12 @@ def test_a_spot_price_that_comes_later_in_the_day_is_scored_with_its_future():
     )
     score = result.records["score"].iloc[0]
     assert (score.steps, score.variance_removed) == (37, pytest.approx(1))
+
+
+@pytest.mark.parametrize("every_bars", [1, 5])
+def test_garch_is_fitted_again_by_bars_however_often_it_sizes(every_bars, monkeypatch):
+    fits, fit = [], ratios.fit_correlation
+    monkeypatch.setattr(ratios, "fit_correlation", lambda *given: fits.append(1) or fit(*given))
+    strategy = FuturesHedge("F", ratio={"type": "garch", "refit_bars": 10}, every_bars=every_bars)
+    hedged(strategy, start=day(150))
+    assert len(fits) == 2

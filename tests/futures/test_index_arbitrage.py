@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from backtester.strategies import IndexArbitrage
+from backtester.strategies.arbitrage.carry import IndexCarry
 
-from backtester import Equity, Futures, Index, InputError, run
-from backtester.pricing.carry import Carry
+from backtester import Equity, Futures, Index, InputError, Strategy, run
 from tests.futures.markets import (
     DAYS,
     DIVISOR,
@@ -97,8 +97,9 @@ def test_tailing_makes_the_profit_the_same_on_every_path(points):
             arbitrage({0: points}, seed=seed, volatility=0.03, **given).pnl for seed in (1, 2, 3)
         ]
 
-    assert profits(True) == pytest.approx([300] * 3, rel=0.01)
-    assert np.ptp(profits(True)) < np.ptp(profits(False)) / 20
+    tailed = profits(True)
+    assert tailed == pytest.approx([300] * 3, rel=0.01)
+    assert np.ptp(tailed) < np.ptp(profits(False)) / 20
 
 
 def test_the_band_by_hand_is_wider_on_the_short_side():
@@ -367,7 +368,7 @@ def test_implied_repo_inverts_the_forward():
     for _ in range(200):
         years, rate = random.uniform(0.003, 2), random.uniform(-0.3, 0.5)
         dividends = random.uniform([0, 0], [years + 0.05, 3], (random.integers(6), 2))
-        carry = Carry(100.0, years, random.uniform(0, 0.05), dividends)
+        carry = IndexCarry(100.0, years, random.uniform(0, 0.05), dividends)
         assert carry.implied_repo(carry.forward(rate)) == pytest.approx(rate, abs=1e-9)
 
 
@@ -392,3 +393,16 @@ def test_a_liquidation_ends_the_trade_and_leaves_nothing():
     assert "liquidation" in set(result.fills.reason)
     assert trades_of(result).exit[0] == "broken"
     assert result.fills.groupby("symbol").quantity.sum().eq(0).all()
+
+
+def test_an_index_does_not_add_prices_in_two_currencies():
+    with pytest.raises(InputError, match="A is in USD and B is in JPY"):
+        run(
+            Strategy(),
+            data=[rows("A", [100.0]), rows("B", [15_000.0]), rows("USDJPY", [150.0])],
+            instruments=[
+                Equity("A"),
+                Equity("B", currency="JPY"),
+                Index("IDX", members=["A", "B"], divisor=1),
+            ],
+        )

@@ -30,6 +30,7 @@ def test_an_american_chain_on_a_share(shared):
     assert result.equity.pnl[1:].std() < result.table("unhedged").pnl[1:].std() / 2
 
 
+@pytest.mark.slow
 def test_settlements_of_american_options_on_oil_futures(shared):
     rows = pd.read_csv(shared / "market/options/wti_options_20090421.csv")
     rows = rows[rows.DtOptExpiry < "2010"]

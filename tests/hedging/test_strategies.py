@@ -246,3 +246,24 @@ def test_a_chain_gives_the_implied_volatility_at_spot():
     result = quoted(VolatilityTrade("XYZ", days=30, window_bars=1), [101, 101])
     assert result.records["volatility"].implied.tolist() == pytest.approx([skew(101)])
     assert held(result)[listed(30, "P", 100)] == held(result)[listed(30, "C", 100)] == -1
+
+
+@pytest.mark.parametrize("gap_days", [1 / 24, 7])
+def test_bars_that_are_not_daily_are_not_annualised_as_if_they_were(gap_days):
+    spots, days = [100, 100 * math.exp(0.01), 100], [0, gap_days, 2 * gap_days]
+    keys = dict(days=30, window_bars=2)
+    with pytest.raises(InputError, match="not daily: give periods_per_year"):
+        modelled(VolatilityTrade("XYZ", **keys), spots, days)
+    result = modelled(VolatilityTrade("XYZ", **keys, periods_per_year=400), spots, days)
+    assert result.records["volatility"].realised.tolist() == pytest.approx([0.2])
+
+
+def test_a_multiplier_that_the_chain_does_not_have_is_refused():
+    with pytest.raises(InputError, match="multiplier is 7, but the options of XYZ"):
+        quoted(HoldStructure("XYZ", structure="straddle", days=30, multiplier=7))
+
+
+def test_a_strike_by_moneyness_has_five_figures_and_a_given_one_all_of_its_own():
+    for keys, strike in (({}, 370.37), ({"strikes": [370.3125]}, 370.3125)):
+        result = modelled(HoldStructure("XYZ", structure="straddle", days=30, **keys), [370.3678])
+        assert [float(symbol.split("-")[-1]) for symbol in held(result)] == [strike] * 2

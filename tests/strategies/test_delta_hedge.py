@@ -175,3 +175,20 @@ def test_a_hedge_that_is_unrelated_to_the_book_is_refused():
             positions={"C": 1},
             market=MARKET,
         )
+
+
+@pytest.mark.parametrize(
+    ("keys", "bounded"),
+    [({}, [True] * 3), ({"max_position_near": {"level": 120}}, [False, True, False])],
+)
+def test_max_position_holds_everywhere_or_near_a_level_and_no_lot_passes_it(keys, bounded):
+    closes = [113, 115, 127]
+    free = shares(hedge(closes))
+    expected = [600 if bound else each for each, bound in zip(free, bounded, strict=True)]
+    assert min(free) > 601
+    assert shares(hedge(closes, max_position=600.9, **keys)) == expected
+
+
+def test_a_level_needs_a_max_position():
+    with pytest.raises(InputError, match="needs max_position"):
+        DeltaHedge("XYZ", max_position_near={"level": 120})

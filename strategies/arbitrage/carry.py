@@ -10,7 +10,7 @@ from backtester.pricing.arguments import Array
 _NEWTON_STEPS = 50
 
 
-class Carry(NamedTuple):
+class IndexCarry(NamedTuple):
     """An index at `spot`, for `years`, paying a continuous yield and cash dividends.
 
     `dividends` has rows of (years until paid, index points) for those that go ex by then. Rates
