@@ -137,5 +137,10 @@ class DeltaHedge(DeltaHedging):
         self._sell(context)
         self.hedge_delta(context, new_bars=0, forced=True)
 
+    def on_finish(self, context: Context) -> None:
+        super().on_finish(context)
+        if self.sell is not None:
+            self.sell.notice_if_never_sold(context, self.hedge)
+
     def _sell(self, context: Context) -> bool:
         return self.sell is not None and self.sell.keep_open(context, self.hedge, self.roll)

@@ -73,6 +73,11 @@ class FuturesRoll(Strategy, RollRule):
             f"{later[0] if later else 'a later contract'}: {cause}"
         )
 
+    def on_finish(self, context: Context) -> None:
+        if "held" not in context.state:
+            message = f"no contract of {self.symbol} had a price before its roll, so none is held"
+            context.notify("no_contract", self.symbol, message)
+
     def _roll(self, context: Context, held: Future, wanted: Future) -> None:
         state, calendar = context.state, context.calendar(self.symbol)
         today = calendar.day_of(context.now)
@@ -87,7 +92,9 @@ class FuturesRoll(Strategy, RollRule):
         )
         days_left = 0 if today >= last_chance else max(self.over_days - state["days_done"], 0)
         kept = held.round_to_lot(self.quantity * days_left / self.over_days)
-        moved = context.position(held.symbol, working=True) - kept
+        position = context.position(held.symbol, working=True)
+        # The book holds less than `quantity` if an order was refused.
+        moved = position - min(kept, position, key=abs)
         context.order_package({held.symbol: -moved, wanted.symbol: moved})
         if not days_left:
             state.update(left=held.symbol, held=wanted.symbol, days_done=0, last_day=None)

@@ -122,6 +122,8 @@ class GreekHedge(Strategy):
     def on_finish(self, context: Context) -> None:
         for name, memory in context.state.get("hedges", {}).items():
             notice_if_never_hedged(context, name, memory)
+        if self.sell is not None:
+            self.sell.notice_if_never_sold(context, self._anchor(self.hedges[0]))
 
     def _memory(self, context: Context, underlying: str) -> dict[str, Any]:
         memory: dict[str, Any] = context.state.setdefault("hedges", {}).setdefault(underlying, {})

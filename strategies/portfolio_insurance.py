@@ -21,7 +21,7 @@ from .parts.rebalancing import (
     notice_if_ended,
     upsets_hedge,
 )
-from .parts.timing import years_to
+from .parts.timing import years_left, years_to
 
 
 @terms
@@ -55,7 +55,7 @@ class PortfolioInsurance(Strategy):
         symbol = rolled_contract(context, self.symbol, self.roll, memory)
         if symbol is None:
             return
-        if not context.is_fresh(symbol):
+        if not (context.is_fresh(symbol) and years_left(context, symbol) > 0):
             notice_if_ended(context, symbol)
             return
         contract = context.instrument(symbol)

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from backtester import Context, Expiry, Futures, InputError, Option, terms
+from backtester import Context, Event, Expiry, Futures, InputError, Option, terms
 from backtester.dates import MICROSECONDS_PER_DAY
 from backtester.validation import NotNegative, Number, Positive, PositiveCount
 
@@ -13,7 +13,7 @@ from .delta_hedge import DeltaHedging
 from .parts.chains import option_underlying
 from .parts.option_choice import Tenor
 from .parts.option_menus import CALL, PUT, Menu
-from .parts.option_packages import close_package, open_package
+from .parts.option_packages import close_package, forget_failed_package, open_package
 
 
 @terms
@@ -42,6 +42,10 @@ class VolatilityTrade(Tenor, DeltaHedging):
 
     def on_data(self, context: Context) -> None:
         self.hedge_delta(context, new_bars=1, forced=self._trade(context))
+
+    def on_event(self, context: Context, event: Event) -> None:
+        super().on_event(context, event)
+        forget_failed_package(context, event)
 
     def on_expiry(self, context: Context, expiry: Expiry) -> None:
         self.hedge_delta(context, new_bars=0, forced=True)

@@ -26,7 +26,7 @@ def hedge(shared: Path, ratio: str) -> Result:
                 folder / "eia_PET_PRI_SPT_S1_D.xls.gz",
                 symbols={JET: "JET"},
                 calendar="XNYS",
-                publication_lag=0,
+                publication_lag_days=0,
             ),
             Source(
                 folder / "rtl_energy_nearby.csv.gz",

@@ -2,7 +2,7 @@
 
 from dataclasses import field
 
-from backtester import Context, Event, Expiry, Option, RollRule, Strategy, terms
+from backtester import Context, Event, Expiry, Option, OrderClosed, RollRule, Strategy, terms
 from backtester.validation import Name
 
 from .chains import option_underlying, usual_roll
@@ -31,6 +31,16 @@ def close_package(context: Context) -> None:
         symbol, option = leg["symbol"], context.instrument(leg["symbol"])
         if years_left(context, symbol) > 0 and context.position(symbol):
             context.order(symbol, option.round_to_lot(-leg["quantity"], toward_zero=True))
+
+
+def forget_failed_package(context: Context, event: Event) -> None:
+    """One that was refused is tried again. Undoing it would sell what the book held before."""
+    package = context.state.get("package")
+    if not (package and isinstance(event, OrderClosed)) or event.status == "filled":
+        return
+    if 0 <= event.order - package["order"] < len(package["legs"]):
+        del context.state["package"]
+        context.state.pop("opened", None)
 
 
 @terms
@@ -66,6 +76,12 @@ class HoldPackage(Tenor, Strategy):
 
     def on_event(self, context: Context, event: Event) -> None:
         follow_split(context, event)
+        forget_failed_package(context, event)
+
+    def on_finish(self, context: Context) -> None:
+        if "opened" not in context.state:
+            message = f"the options wanted on {self.underlying} are not held: none could be dealt"
+            context.notify("no_options", self.underlying, message)
 
     def on_expiry(self, context: Context, expiry: Expiry) -> None:
         self.on_data(context)

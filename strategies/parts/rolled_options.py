@@ -63,6 +63,11 @@ class Sale(OptionChoice):
         context.order(option.symbol, -self.quantity)
         return True
 
+    def notice_if_never_sold(self, context: Context, symbol: str) -> None:
+        if "sold" not in context.state:
+            message = f"no option on {symbol} was sold: none could be dealt at any time"
+            context.notify("no_options", symbol, message)
+
 
 @terms
 class SellOptions(Strategy):

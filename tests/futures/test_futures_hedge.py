@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from backtester.strategies import FuturesHedge
 
-from backtester import Equity, Future, Futures, InputError, PhysicalExposure, run
+from backtester import Equity, Future, Futures, InputError, PhysicalExposure, Source, run
 from backtester.hedging import ratios
 from tests.futures.markets import day, rows
 
@@ -316,3 +316,24 @@ def test_garch_is_fitted_again_by_bars_however_often_it_sizes(every_bars, monkey
     strategy = FuturesHedge("F", ratio={"type": "garch", "refit_bars": 10}, every_bars=every_bars)
     hedged(strategy, start=day(150))
     assert len(fits) == 2
+
+
+@pytest.mark.parametrize("futures_lag", [0, 1])
+def test_a_price_published_late_is_matched_by_the_day_that_it_is_for(futures_lag):
+    future, days = walks(steps=39)["F"], pd.bdate_range("2023-01-02", periods=40).date
+    spot = pd.DataFrame({"date": days, "symbol": "S", "close": 2 * future})
+    futures = pd.DataFrame({"date": days, "symbol": "F", "close": future, "expiry": "2023-12-15"})
+    result = run(
+        FuturesHedge("F"),
+        data=[
+            Source(spot, publication_lag_days=1),
+            Source(futures, publication_lag_days=futures_lag),
+        ],
+        instruments=[Futures("F"), PhysicalExposure("FUEL", underlying="S", expiry=day(300))],
+        positions={"FUEL": -100},
+        start=days[35],
+    )
+    found = result.records["sizing"].ratio.tolist()
+    assert len(found) >= 5
+    assert found == pytest.approx([2] * len(found))
+    assert ("late_price" in set(result.notices.kind)) == (not futures_lag)

@@ -1,9 +1,9 @@
 """A hedge that cannot be made is never silent."""
 
 import pytest
-from backtester.strategies import DeltaHedge, GreekHedge
+from backtester.strategies import DeltaHedge, FuturesRoll, GreekHedge, HoldStructure
 
-from backtester import Equity, Future
+from backtester import Equity, Future, Futures
 from tests.building import bars, day, play
 from tests.options.chains import LISTED, NO_RATE, chain, listed, notices, option
 
@@ -42,3 +42,21 @@ def test_a_hedge_that_expires_first(strategy, option_days, count):
         execution={"fill": "close"},
     )
     assert notices(result, "unhedged") == ["F has expired before the positions it hedges"] * count
+
+
+@pytest.mark.parametrize(
+    ("strategy", "kind"),
+    [
+        (DeltaHedge("XYZ", sell={"right": "put", "days": 30}), "no_options"),
+        (
+            GreekHedge(greeks=["delta"], hedges=["XYZ"], sell={"right": "put", "days": 30}),
+            "no_options",
+        ),
+        (HoldStructure("XYZ", structure="straddle", days=30), "no_options"),
+        (FuturesRoll("CL", quantity=1), "no_contract"),
+    ],
+)
+def test_a_strategy_whose_chain_is_never_quoted_says_so(strategy, kind):
+    instruments = [*LISTED, Futures("CL")]
+    result = play(strategy, bars(close=[100.0] * 2), instruments=instruments, market=NO_RATE)
+    assert notices(result, kind)

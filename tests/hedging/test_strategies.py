@@ -267,3 +267,18 @@ def test_a_strike_by_moneyness_has_five_figures_and_a_given_one_all_of_its_own()
     for keys, strike in (({}, 370.37), ({"strikes": [370.3125]}, 370.3125)):
         result = modelled(HoldStructure("XYZ", structure="straddle", days=30, **keys), [370.3678])
         assert [float(symbol.split("-")[-1]) for symbol in held(result)] == [strike] * 2
+
+
+def test_a_refused_structure_is_not_undone_by_selling_what_the_book_held():
+    call, put = listed(30, "C", 100), listed(30, "P", 100)
+    keys = dict(structure="straddle", days=30, quantity=5, days_before_expiry=28, repeat=False)
+    result = play(
+        HoldStructure("XYZ", **keys),
+        bars(close=[100] * 3),
+        chain([100] * 3),
+        instruments=LISTED,
+        market=NO_RATE,
+        positions={call: 4},
+        execution={**CLOSE, "by_symbol": {put: {"max_order": 1}}},
+    )
+    assert held(result)[call] == 4

@@ -166,3 +166,11 @@ def test_the_front_month_is_held_even_if_a_far_one_was_listed_first(rule):
         start=day(1),
     )
     assert trades(result, "symbol") == [(NEAR,)]
+
+
+def test_a_roll_does_not_move_contracts_that_were_never_bought():
+    execution = {"fill": "close", "max_order": 6}
+    data = chain([1] * 5, [2] * 5)
+    assert roll(
+        data, execution=execution, quantity=10, days_before_expiry=3, over_days=2
+    ).fills.empty
