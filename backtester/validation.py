@@ -57,9 +57,9 @@ def _moment(value: Any) -> date | datetime:
     ).astimezone(UTC)
 
 
-def _currency(code: str) -> str:
+def checked_currency(code: str) -> str:
     if not (len(code) == 3 and code.isascii() and code.isalpha() and code.isupper()):
-        raise ValueError(f"{code!r} is not a three-letter currency code in capitals, such as 'USD'")
+        raise InputError(f"{code!r} is not a three-letter currency code in capitals, such as 'USD'")
     return code
 
 
@@ -70,7 +70,7 @@ Fraction = Annotated[NotNegative, Field(le=1)]
 Count = Annotated[int, BeforeValidator(_refuse_truth_value), Field(ge=0)]
 PositiveCount = Annotated[Count, Field(ge=1)]
 Name = Annotated[str, Field(min_length=1)]
-Currency = Annotated[str, pydantic.AfterValidator(_currency)]
+Currency = Annotated[str, pydantic.AfterValidator(checked_currency)]
 Moment = Annotated[date | datetime, PlainValidator(_moment)]
 """A time or a bare date. A time with no zone is UTC, unless it is midnight: then it is a date."""
 
@@ -83,19 +83,37 @@ field_names: Callable[[type], tuple[str, ...]] = functools.cache(_field_names)
 
 
 def _refuse_unknown_keys(cls: type, given: Any) -> Any:
-    keys = given if isinstance(given, dict) else getattr(given, "kwargs", None) or ()
     known = field_names(cls)
+    if isinstance(given, int | float | str):
+        raise ValueError(f"should be a table with any of {', '.join(known)}, not {given!r}")
+    keys = given if isinstance(given, dict) else getattr(given, "kwargs", None) or ()
     if isinstance(given, dict) and "type" not in known and given.get("type") == type_name(cls):
         # Settings that were written out name their type, whether or not there is a choice of it.
         given = keys = {key: value for key, value in given.items() if key != "type"}
     for key in keys:
         if key not in known:
-            raise ValueError(f"unknown key {key!r}. {suggestion(str(key), known)}")
+            # A class's `guesses` answer the wrong keys whose nearest spelling would mislead.
+            hint = getattr(cls, "guesses", {}).get(key) or suggestion(str(key), known)
+            raise ValueError(f"unknown key {key!r}. {hint}")
     return given
 
 
 def _is_union_label(part: object) -> bool:
     return isinstance(part, str) and _UNION_LABEL.match(part) is not None
+
+
+def _cause(finding: Mapping[str, Any]) -> str:
+    kind, given = finding["type"], finding["input"]
+    if kind == "value_error":
+        return str(finding["ctx"]["error"])
+    if kind.startswith("missing"):
+        return "is required"
+    if kind == "unexpected_positional_argument":
+        return f"give {given!r} by keyword"
+    cause = f"{finding['msg'].replace('Input should', 'should')}, not {given!r}"
+    if kind == "less_than_equal" and finding["ctx"]["le"] <= 2 and 2 < float(given) <= 200:
+        cause += f": for {float(given):g}%, write {float(given) / 100:g}"
+    return cause
 
 
 def describe(error: pydantic.ValidationError) -> str:
@@ -109,12 +127,7 @@ def describe(error: pydantic.ValidationError) -> str:
     ]
     for finding in telling or errors:
         place = ".".join(str(part) for part in finding["loc"] if not _is_union_label(part))
-        if finding["type"] == "value_error":
-            cause = str(finding["ctx"]["error"])
-        elif finding["type"].startswith("missing"):
-            cause = "is required"
-        else:
-            cause = f"{finding['msg'].replace('Input should', 'should')}, not {finding['input']!r}"
+        cause = _cause(finding)
         findings.append(f"{place}: {cause}" if place else cause)
     return "; ".join(dict.fromkeys(findings))
 
@@ -149,7 +162,11 @@ def with_checked_values(original: Class, changes: Mapping[str, Any]) -> Class:
     """As `dataclasses.replace` for values known to be sound, and many times quicker."""
     kind: Any = type(original)
     changed: Class = object.__new__(kind)
-    vars(changed).update({name: getattr(original, name) for name in field_names(kind)}, **changes)
+    names, state = field_names(kind), vars(original)
+    if len(state) != len(names):
+        # What was cached on the original may not hold for the changed values.
+        state = {name: getattr(original, name) for name in names}
+    object.__setattr__(changed, "__dict__", {**state, **changes})
     if hasattr(kind, "__post_init__"):
         try:
             kind.__post_init__(changed)
@@ -210,7 +227,9 @@ def by_type(base: type, default: Callable[[Any], Any] | None = None) -> PlainVal
             return default(given)
         if isinstance(given, Mapping):
             raise InputError(f"type is required. {suggestion('', kinds)}")
-        raise InputError(f"expected {base.__name__} terms, not {given!r}")
+        raise InputError(
+            f"expected {base.__name__} terms, as an object or a table with a type, not {given!r}"
+        )
 
     return PlainValidator(build)
 

@@ -3,6 +3,7 @@
 import traceback
 from collections import deque
 from collections.abc import Callable
+from difflib import get_close_matches
 from typing import Any
 
 from backtester.dates import format_instant
@@ -18,6 +19,7 @@ class Dispatcher:
     """Events wait in the inbox until the running handler returns, so none interrupts another."""
 
     def __init__(self, strategy: Strategy, context: Context, clock: Clock, bus: Bus) -> None:
+        _check_handler_names(strategy)
         self._strategy = strategy
         self._context = context
         self._clock = clock
@@ -28,7 +30,9 @@ class Dispatcher:
         self._by_type = {Timer: self._own("on_timer"), Expiry: self._own("on_expiry")}
         self.held: list[Event] | None = None
         """While the strategy is hushed, the events that it has yet to hear."""
-        bus.subscribe(Event, self._queue)
+        own = {Fill: self._on_fill, **self._by_type}
+        for kind in [Event] if self._on_event else [kind for kind in own if own[kind]]:
+            bus.subscribe(kind, self._queue)
 
     def hush(self) -> None:
         """Call the strategy no more until `wake`. Both belong between calls of the engine."""
@@ -88,3 +92,16 @@ class Dispatcher:
         """The handler if the strategy overrides it: an empty call on every bar costs time."""
         handler: Callable[..., None] = getattr(self._strategy, name)
         return None if getattr(handler, "__func__", None) is getattr(Strategy, name) else handler
+
+
+def _check_handler_names(strategy: Strategy) -> None:
+    """A misspelt handler is never called, and the run would pass as one without trades."""
+    handlers = [name for name in vars(Strategy) if name.startswith("on_")]
+    for name in dir(type(strategy)):
+        if not name.startswith("on_") or name in handlers:
+            continue
+        for meant in get_close_matches(name, handlers, n=1, cutoff=0.85):
+            if getattr(type(strategy), meant) is getattr(Strategy, meant):
+                raise InputError(
+                    f"{type(strategy).__name__}.{name} is no handler. Did you mean {meant}?"
+                )

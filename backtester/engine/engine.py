@@ -4,8 +4,10 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Instant
+from backtester.engine.bookings import Bookings
 from backtester.engine.context import Context
 from backtester.engine.dispatch import Dispatcher
+from backtester.engine.doubts import notice_doubts
 from backtester.engine.opening import Opening, check_not_ended
 from backtester.engine.recorder import Recorder
 from backtester.engine.risk.keeping import InputKeeper
@@ -16,6 +18,7 @@ from backtester.engine.symbols import check_symbols
 from backtester.engine.timers import Timers
 from backtester.errors import InputError
 from backtester.events import Bar, Bus, Chain, Clock, DividendDeclared, Notice, Phase
+from backtester.execution.blotter import Blotter
 from backtester.execution.broker import Broker
 from backtester.execution.margin_calls import MarginDesk
 from backtester.market.catalog import Catalog
@@ -67,9 +70,13 @@ class Engine:
         self.recorder = Recorder(self.book, store)
         self.accruals = Accruals(self.book, settings.financing)
         self.lifecycles = Lifecycles(self.book)
-        self.broker = Broker(self.book, settings.execution, settings.financing.not_borrowable)
-        self.actions = CorporateActions(self.book, settings.financing, self.broker.blotter.symbols)
+        blotter = Blotter(self.book, self.recorder.add_order)
+        self.broker = Broker(
+            self.book, blotter, settings.execution, settings.financing.not_borrowable
+        )
+        self.actions = CorporateActions(self.book, settings.financing, blotter.symbols)
         self.margin = settings.margin and MarginDesk(settings.margin, self.book, self.broker)
+        self.bookings = Bookings(settings.bookings, self.book, self.broker)
         self.marker = Marker(self.book)
         self.keeper = InputKeeper(self.book, self.recorder)
         self.risk = settings.risk and RiskMonitor(self, settings.risk)
@@ -117,6 +124,7 @@ class Engine:
         self.lifecycles.end_day()
         self._settle()
         self._mark()
+        self.bookings.notice_unbooked()
         self.broker.blotter.close_all("unfilled", "the run ended")
         self.recorder.flush()
 
@@ -149,15 +157,17 @@ class Engine:
             (self.broker.tradable(symbol), size) for symbol, size in self.settings.positions.items()
         ]
         for contract, size in positions:
-            check_not_ended(contract, self.market)
+            check_not_ended(contract, self.market, "positions")
             if contract.brought_in:
-                price = float(self.book.value_one(contract).price[0])
-                self.book.deposit(str(contract.currency), size * contract.multiplier * price)
+                worth = size * contract.multiplier * self.book.price(contract)
+                self.book.deposit(str(contract.currency), worth)
         self.starting_cash = self.marker.start()
         self.accruals.accrue()
         for contract in list(self.market.catalog.contracts.values()):
             self.lifecycles.declare(contract)
         self.book.open_at_marks(positions)
+        self.bookings.open_due()
+        notice_doubts(self.settings, self.market)
         self.dispatcher.call(self.strategy.on_start)
         self._run_strategy(bars, others, ())
         self._settle()
@@ -168,7 +178,7 @@ class Engine:
         clock, windows, context = self.clock, self.market.bars, self.context
         dispatcher, lifecycles, broker = self.dispatcher, self.lifecycles, self.broker
         inbox, working, watchers = dispatcher.inbox, broker.working, lifecycles.watchers
-        attribution, on_bar = self.book.attribution, dispatcher.on_bar
+        attribution, bookings, on_bar = self.book.attribution, self.bookings, dispatcher.on_bar
         accrues, end = self.accruals.applies, self.settings.end_instant
         indices = self.market.indices if self.market.indices.indices else None
         only_bars = dispatcher.on_data is None and not self.bus.handlers(Bar)
@@ -199,6 +209,8 @@ class Engine:
                 broker.filler.match_working()
             if watchers or lifecycles.due:
                 lifecycles.observe(bars, others)
+            if instant >= bookings.next_instant:
+                bookings.open_due()
             if others or alarms or inbox or not only_bars:
                 self._run_strategy(bars, others, alarms[Phase.TIMER] if alarms else ())
             elif on_bar is not None:
@@ -250,11 +262,13 @@ class Engine:
         # A day on which only a timer rang is no trading day, and gets no mark.
         if self.last_data > self.last_mark or self.book.ledger.entries > self.entries_at_last_mark:
             self._mark()
-        if upcoming // _TIDY_EVERY > now // _TIDY_EVERY:
+        # Events that a hushed strategy has yet to hear may name contracts that have ended.
+        if upcoming // _TIDY_EVERY > now // _TIDY_EVERY and not self.dispatcher.held:
             in_use = {
                 *self.book.positions,
                 *self.broker.blotter.symbols(),
                 *self.lifecycles.followed,
+                *(each.symbol for each in self.settings.bookings),
             }
             forget_expired(self.market, self.settings.history_bars, in_use)
         upcoming = min(upcoming, self.clock.next_alarm)

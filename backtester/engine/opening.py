@@ -12,13 +12,12 @@ from backtester.market.market import Market
 from backtester.portfolio.lifecycles import lifecycle_for
 
 
-def check_not_ended(contract: Contract, market: Market) -> None:
+def check_not_ended(contract: Contract, market: Market, place: str) -> None:
     ended = lifecycle_for(contract).last_trade(contract, market)
     if ended is not None and ended < market.now:
         raise InputError(
-            f"positions: {contract.symbol} ended at {format_instant(ended)}, before the "
-            "run's first "
-            f"instant, {format_instant(market.now)}"
+            f"{place}: {contract.symbol} ended at {format_instant(ended)}, before it could open "
+            f"at {format_instant(market.now)}"
         )
 
 
@@ -58,8 +57,7 @@ class Opening:
         day = to_datetime((self.first_day or 0) * MICROSECONDS_PER_DAY)
         return MissingDataError(
             f"positions cannot open: {self.missing} has no price on {day:%Y-%m-%d}, the "
-            "run's first day. "
-            "Set start to a day on which it has."
+            "run's first day. Set start to a day on which it has."
         )
 
     def never_ready(self) -> InputError:
@@ -79,9 +77,12 @@ class Opening:
         seen = ", ".join(
             f"{symbol} to {bars[symbol][-1].time:%Y-%m-%d}" for symbol in sorted(bars)[:10]
         )
-        return InputError(
-            f"there is no data for {names}{period}" + (f". The data has {seen}." if seen else "")
-        )
+        message = f"there is no data for {names}{period}"
+        if seen:
+            message += f". The data has {seen}."
+        if seen and self.inputs.isdisjoint(bars):
+            message += " A file with no symbol column is named by Source(path, symbol=...)."
+        return InputError(message)
 
     def _concerns_the_book(self, bars: Sequence[Bar], others: Sequence[object]) -> bool:
         if any(

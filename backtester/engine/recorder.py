@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from backtester.dates import to_instant
 from backtester.errors import InputError
-from backtester.events import Fill, Fixing, Notice, OrderClosed
+from backtester.events import Fill, Fixing, Notice
 from backtester.portfolio.book import Book
 from backtester.portfolio.marks import Mark
 from backtester.pricing.greeks import GREEK_NAMES
@@ -34,8 +34,8 @@ class Recorder:
         self.record_columns: dict[str, dict[str, str]] = {}
         for name, schema in SCHEMAS.items():
             self._open(name, schema)
+        self.add_order = self._tables["orders"].add
         book.bus.subscribe(Fill, self._on_fill)
-        book.bus.subscribe(OrderClosed, self._on_order)
         book.bus.subscribe(Fixing, self._on_fixing)
         book.bus.subscribe(Notice, self._on_notice)
 
@@ -72,8 +72,7 @@ class Recorder:
             )
         attribution = self._tables["attribution"]
         for _, sources, symbols, table in mark.stretches:
-            for source, amounts in zip(sources, table, strict=True):
-                attribution.add_block(len(symbols), (now, source, amounts, symbols))
+            attribution.add_block(len(symbols), (now, sources, table, symbols), len(sources))
         attribution.add_rows([(now, *row) for row in mark.amounts])
         if len(self._book.ledger.unwritten) >= _TRANSFERS_PER_TABLE:
             self._write_journal()
@@ -167,24 +166,6 @@ class Recorder:
                 fill.order,
                 book.market.catalog.contracts[fill.symbol].multiplier,
                 book.market.exchange_rate(fill.currency, book.currency),
-            )
-        )
-
-    def _on_order(self, order: OrderClosed) -> None:
-        self._tables["orders"].add(
-            (
-                self._book.clock.now,
-                order.order,
-                order.symbol,
-                to_instant(order.placed),
-                order.kind,
-                order.quantity,
-                order.filled,
-                order.limit,
-                order.trigger,
-                order.package,
-                order.status,
-                order.reason,
             )
         )
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import field
 from datetime import date, datetime, time, timedelta
 from pathlib import PurePath
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import PlainValidator
 
@@ -37,20 +37,45 @@ _PLAIN = (str, int)
 
 def _data(given: Any) -> tuple[Any, ...]:
     items = given if isinstance(given, list | tuple) else [given]
+    if isinstance(given, Mapping) and "path" not in given:
+        items = [Source(table, symbol=symbol) for symbol, table in given.items()]
     if not items:
         raise ValueError("there is none: give at least one file or DataFrame")
     return tuple(Source(**item) if isinstance(item, Mapping) else item for item in items)
+
+
+def start_of(moment: date | datetime) -> Instant:
+    """A bare date takes in the whole of that UTC day."""
+    instant = to_instant(moment)
+    return instant if isinstance(moment, datetime) else instant + 1 - MICROSECONDS_PER_DAY
+
+
+@terms
+class Booking:
+    """A position that opens at `time` as the opening ones do at the start."""
+
+    time: Moment
+    symbol: Name
+    quantity: Number
 
 
 @terms
 class Settings:
     """docs/run-files.md describes each key."""
 
+    guesses: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(
+            ("costs", "commission", "fees", "spread", "slippage", "fill"),
+            "That belongs under execution, as in execution={'commission': {'fraction': 0.001}}.",
+        ),
+        **dict.fromkeys(("rate", "volatility"), "That belongs under market."),
+    }
     data: Annotated[tuple[Any, ...], PlainValidator(_data)]
     instruments: tuple[Annotated[Instrument, by_type(Instrument)], ...] = ()
     currency: Currency = "USD"
     cash: Annotated[float | dict[str, float], one_or_each(Currency, Number)] = 0.0
     positions: dict[Name, Number] = field(default_factory=dict)
+    bookings: tuple[Booking, ...] = ()
     start: Moment | None = None
     end: Moment | None = None
     warm_up: Count = 0
@@ -72,11 +97,7 @@ class Settings:
 
     @property
     def start_instant(self) -> Instant:
-        """A bare date takes in the whole of that UTC day."""
-        if self.start is None:
-            return -NEVER
-        instant = to_instant(self.start)
-        return instant if isinstance(self.start, datetime) else instant + 1 - MICROSECONDS_PER_DAY
+        return -NEVER if self.start is None else start_of(self.start)
 
     @property
     def end_instant(self) -> Instant:

@@ -43,6 +43,7 @@ def _named(settings: Settings) -> Iterator[tuple[str, str]]:
     inputs, fees, margin = settings.market, settings.financing.borrow_fee, settings.margin
     by_place: dict[str, Collection[str]] = {
         "positions": settings.positions,
+        "bookings": [each.symbol for each in settings.bookings],
         "market.volatility": inputs.volatility,
         "market.dividend_yield": inputs.dividend_yield,
         "market.correlation": [

@@ -27,5 +27,6 @@ class Bus:
         return handlers
 
     def publish(self, event: object) -> None:
-        for handler in self.handlers(type(event)):
+        kind = type(event)
+        for handler in self._handlers_by_type.get(kind) or self.handlers(kind):
             handler(event)

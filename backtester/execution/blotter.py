@@ -1,5 +1,8 @@
 """The orders that are working."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 from backtester.dates import to_datetime
 from backtester.errors import InputError
 from backtester.events import Adjustment, OrderClosed
@@ -10,7 +13,10 @@ from backtester.portfolio.book import Book
 
 
 class Blotter:
-    def __init__(self, book: Book) -> None:
+    """`record` takes each closed order as a row of the table `orders`."""
+
+    def __init__(self, book: Book, record: Callable[[Sequence[Any]], None]) -> None:
+        self._record = record
         self._book = book
         self._market = book.market
         self._by_symbol: dict[str, dict[int, Order]] = {}
@@ -20,10 +26,8 @@ class Blotter:
         book.bus.subscribe(Adjustment, self._adjust)
 
     def add(self, contract: Contract, quantity: float) -> Order:
-        self.orders_placed += 1
-        return self.keep(
-            Order(self.orders_placed, contract, quantity, quantity, self._market.clock.now)
-        )
+        number = self.orders_placed = self.orders_placed + 1
+        return self.keep(Order(number, contract, quantity, quantity, self._market.clock.now))
 
     def keep(self, order: Order) -> Order:
         self.working[order.number] = order
@@ -61,22 +65,22 @@ class Blotter:
     def close(self, order: Order, status: str, reason: str) -> None:
         del self.working[order.number]
         self._unlist(order)
-        self._book.bus.publish(
-            OrderClosed(
-                self._market.clock.time,
-                order.number,
-                order.contract.symbol,
-                to_datetime(order.placed),
-                order.kind,
-                order.quantity,
-                add_quantities(order.quantity, -order.remaining),
-                order.limit,
-                order.touch if order.stop is None else order.stop,
-                order.package,
-                status,
-                reason,
-            )
+        clock, bus, symbol = self._market.clock, self._book.bus, order.contract.symbol
+        fate = (
+            order.kind,
+            order.quantity,
+            add_quantities(order.quantity, -order.remaining),
+            order.limit,
+            order.touch if order.stop is None else order.stop,
+            order.package,
+            status,
+            reason,
         )
+        self._record((clock.now, order.number, symbol, order.placed, *fate))
+        # Few strategies listen, and the event costs as much as the rest of the closing.
+        if bus.handlers(OrderClosed):
+            placed = to_datetime(order.placed)
+            bus.publish(OrderClosed(clock.time, order.number, symbol, placed, *fate))
 
     def _unlist(self, order: Order) -> None:
         listed = self._by_symbol[order.contract.symbol]

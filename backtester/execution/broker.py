@@ -15,11 +15,13 @@ from backtester.portfolio.book import Book
 class Broker:
     """Checks each order's terms and puts it on the `blotter`, where the `filler` finds it."""
 
-    def __init__(self, book: Book, execution: Execution, not_borrowable: Collection[str]) -> None:
+    def __init__(
+        self, book: Book, blotter: Blotter, execution: Execution, not_borrowable: Collection[str]
+    ) -> None:
         self._market = book.market
         self._fills_at_once = execution.fill == "close"
-        self.blotter = Blotter(book)
-        self.filler = Filler(book, self.blotter, execution, not_borrowable)
+        self.blotter = blotter
+        self.filler = Filler(book, blotter, execution, not_borrowable)
         self.working = self.blotter.working
 
     def place(
@@ -34,11 +36,8 @@ class Broker:
         quantity = contract.checked_quantity(quantity)
         if stop is not None and touch is not None:
             raise InputError(f"an order for {symbol} has both a stop and a touch price")
-        limit, stop, touch = (
-            _checked_price(symbol, limit),
-            _checked_price(symbol, stop),
-            _checked_price(symbol, touch),
-        )
+        if limit is not None or stop is not None or touch is not None:
+            limit, stop, touch = (_checked_price(symbol, each) for each in (limit, stop, touch))
         if not quantity:
             return None
         order = self.blotter.add(contract, quantity)
@@ -52,6 +51,12 @@ class Broker:
         contract = self.tradable(symbol)
         if not math.isfinite(target):
             raise InputError(f"the target for {symbol} must be a number, not {target}")
+        if 0 < abs(target) < contract.lot and not contract.fractional:
+            message = (
+                f"targets of less than one lot of {symbol} are rounded. A target is a quantity: "
+                "for a share of equity, use order_target_weight"
+            )
+            self._market.notify("small_target", symbol, message)
         target = contract.round_to_lot(target)
         gap = add_quantities(target, -self.blotter.expected_quantity(symbol))
         for order in reversed(self.blotter.orders_in(symbol)):

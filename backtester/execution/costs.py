@@ -2,11 +2,15 @@
 
 import dataclasses
 from dataclasses import field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
 from backtester.validation import Fraction, Name, NotNegative, Positive, terms
+
+_SHARE_OF_VALUE = dict.fromkeys(
+    ("percent", "percentage", "rate", "bps"), "Use fraction, which is 0.001 for 0.1%."
+)
 
 
 @terms
@@ -16,6 +20,7 @@ class Commission:
     An order that fills in parts pays `per_order` and `minimum` once.
     """
 
+    guesses: ClassVar[dict[str, str]] = _SHARE_OF_VALUE
     per_unit: NotNegative = 0.0
     fraction: Fraction = 0.0
     per_order: NotNegative = 0.0
@@ -31,6 +36,7 @@ class Commission:
 class Spread:
     """The whole gap from bid to ask where the data has neither. A trade pays half of it."""
 
+    guesses: ClassVar[dict[str, str]] = _SHARE_OF_VALUE
     points: NotNegative = 0.0
     fraction: Fraction = 0.0
 
@@ -47,6 +53,7 @@ class Slippage:
     with the square root of the share taken.
     """
 
+    guesses: ClassVar[dict[str, str]] = _SHARE_OF_VALUE
     points: NotNegative = 0.0
     fraction: Fraction = 0.0
     impact: NotNegative = 0.0

@@ -73,7 +73,7 @@ class Filler:
 
     def charges(self, deal: Deal) -> tuple[float, float]:
         """The commission and the tax that a trade would pay."""
-        order, costs = deal.order, self.costs_of(deal.order.contract)
+        order, costs = deal.order, deal.costs
         commission = tax = 0.0
         if costs.commission is None and not costs.purchase_tax:
             return commission, tax
@@ -114,12 +114,12 @@ class Filler:
             self._book_deals(deals)
 
     def _expired(self, orders: list[Order]) -> bool:
+        now, (instant, just_expired) = self._market.clock.now, self._just_expired
         for order in orders:
             last_trade = lifecycle_for(order.contract).last_trade(order.contract, self._market)
-            instant, symbols = self._just_expired
-            if instant == self._market.now and order.contract.symbol in symbols:
+            if instant == now and order.contract.symbol in just_expired:
                 last_trade = instant
-            elif last_trade is not None and last_trade >= self._market.now:
+            elif last_trade is not None and last_trade >= now:
                 continue
             if last_trade is not None:
                 reason = f"{order.contract.symbol} stopped trading at {format_instant(last_trade)}"
@@ -164,14 +164,14 @@ class Filler:
                 self._blotter.close(deal.order, "rejected", reason)
             return False
         for deal in deals:
-            order, quantity, price, reference_price, source = deal
+            order, quantity, price, reference_price, source, costs = deal
             contract = order.contract
             commission, tax = self.charges(deal)
             order.remaining = add_quantities(order.remaining, -quantity)
             if order.remaining:
                 order.value_traded += self._value_traded(deal)
                 order.fee_paid += commission
-            if self.costs_of(contract).volume_share is not None:
+            if costs.volume_share is not None:
                 taken = self._taken_now()
                 taken[contract.symbol] = taken.get(contract.symbol, 0.0) + abs(quantity)
             self._book.trade(
@@ -193,9 +193,7 @@ class Filler:
         if deals[0].order.forced:
             return None
         for deal in deals:
-            contract = deal.order.contract
-            held = self._book.quantity(contract.symbol)
-            if reason := breach(deal, held, self.costs_of(contract), self._not_borrowable):
+            if reason := breach(deal, self._book, self._not_borrowable):
                 return reason
         for check in self.checks:
             if reason := check(deals):

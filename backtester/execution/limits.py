@@ -2,14 +2,18 @@
 
 from collections.abc import Collection
 
-from backtester.execution.costs import Costs
 from backtester.execution.matching import Deal
 from backtester.instruments.base import add_quantities
+from backtester.portfolio.book import Book
 
 
-def breach(deal: Deal, held: float, costs: Costs, not_borrowable: Collection[str]) -> str | None:
+def breach(deal: Deal, book: Book, not_borrowable: Collection[str]) -> str | None:
     """Why this trade may not be made. Reducing a position is never held to the position limit."""
-    symbol, after = deal.order.contract.symbol, add_quantities(held, deal.quantity)
+    symbol, costs = deal.order.contract.symbol, deal.costs
+    if costs.max_order is None and costs.max_position is None and not not_borrowable:
+        return None
+    held = book.quantity(symbol)
+    after = add_quantities(held, deal.quantity)
     if costs.max_order is not None and abs(deal.order.quantity) > costs.max_order:
         return (
             f"{abs(deal.order.quantity):g} of {symbol} is beyond the order limit of "

@@ -19,6 +19,7 @@ class Deal(NamedTuple):
     price: float
     reference_price: float
     source: str
+    costs: Costs
 
 
 def after_trigger(order: Order, offer: Offer) -> Offer | None:
@@ -40,31 +41,29 @@ def deal_at(order: Order, quantity: float, price: float, offer: Offer, costs: Co
     if costs.slippage is not None:
         volume_share = abs(quantity) / offer.volume if offer.volume else 0.0
         move += costs.slippage.move(offer.notional or price, volume_share)
-    paid = price + order.side * move
+    paid = price + order.side * move if move else price
     tick = order.contract.tick
     if tick is not None and (move or offer.source == "model"):
         paid = round(order.side * math.ceil(order.side * paid / tick - 1e-9) * tick, 12)
     if paid < 0 <= price and isinstance(order.contract, Option):
         paid = 0.0
-    return Deal(
-        order, quantity, paid, price if offer.middle is None else offer.middle, offer.source
-    )
+    reference_price = price if offer.middle is None else offer.middle
+    return Deal(order, quantity, paid, reference_price, offer.source, costs)
 
 
 def match(order: Order, quantity: float, offer: Offer, costs: Costs) -> Deal | None:
     """The trade that a market or limit order makes. It is never worse than the limit."""
-    limit, side = order.limit, order.side
-    if limit is None:
+    if (limit := order.limit) is None:
         return deal_at(order, quantity, offer.first, offer, costs)
+    side = order.side
     if side * (offer.first - limit) + _half_spread(offer.first, offer, costs) <= _DUST:
         deal = deal_at(order, quantity, offer.first, offer, costs)
         return deal if side * (deal.price - limit) <= 0 else deal._replace(price=limit)
     best = offer.low if side > 0 else offer.high
     if side * (best - limit) + _half_spread(best, offer, costs) > _DUST:
         return None
-    return Deal(
-        order, quantity, limit, limit - side * _half_spread(limit, offer, costs), offer.source
-    )
+    reference_price = limit - side * _half_spread(limit, offer, costs)
+    return Deal(order, quantity, limit, reference_price, offer.source, costs)
 
 
 def match_package(legs: list[tuple[Order, Offer, Costs]]) -> list[Deal] | None:

@@ -1,11 +1,15 @@
 """The real prices that an order can meet at this instant."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from backtester.dates import MICROSECONDS_PER_DAY, NEVER
 from backtester.events import Bar
 from backtester.execution.orders import Order
+from backtester.instruments import Contract, Option
 from backtester.market.market import Market
 from backtester.market.quotes import chain_bar, chain_of, trades_on_quotes
+from backtester.market.scenario import Scenario
 from backtester.portfolio.book import Book
 from backtester.portfolio.lifecycles import lifecycle_for
 
@@ -40,21 +44,43 @@ def offer_for(order: Order, book: Book) -> Offer | None:
     chain = chain_of(market, contract)
     if chain is not None and (listed := chain_bar(chain, contract)) is not None:
         return _from_bar(order, listed, market) if chain.instant == market.now else None
-    if contract.chain_symbol != contract.symbol or not _has_model_price(order, book):
+    if contract.chain_symbol != contract.symbol or not has_fresh_price(contract, market):
         return None
-    price = float(book.value_one(contract).price[0])
+    first = last = book.price(contract)
+    if type(contract) is Option and (opening := _market_at_open(order, market)):
+        first = float(book.value_one(contract, opening).price[0])
     symbol = contract.notional_symbol
     notional = market.price(symbol) if symbol else contract.stated_notional
-    return Offer(price, price, price, price, source="model", notional=notional)
+    return Offer(first, last, min(first, last), max(first, last), None, None, "model", notional)
 
 
-def _has_model_price(order: Order, book: Book) -> bool:
-    """A contract with no quotes deals at its model's price, when its inputs are fresh."""
-    contract, market = order.contract, book.market
-    inputs = (
-        market.fresh(symbol) for symbol in lifecycle_for(contract).priced_by(contract, market)
-    )
-    return any(bar is not None and bar.price is not None for bar in inputs)
+def has_fresh_price(contract: Contract, market: Market) -> bool:
+    """Whether its quote is stamped now or, if it has none, a price that its model follows."""
+    chain = chain_of(market, contract)
+    if chain is not None and chain_bar(chain, contract) is not None:
+        return chain.instant == market.now
+    symbols: Iterable[str] = [contract.price_symbol]
+    if contract.price_symbol not in market.bars:
+        symbols = lifecycle_for(contract).priced_by(contract, market)
+    return any(bar is not None and bar.price is not None for bar in map(market.fresh, symbols))
+
+
+def _market_at_open(order: Order, market: Market) -> Scenario | None:
+    """Where a hedge in the underlying would fill at its open, the option is dealt there too."""
+    contract, now = order.contract, market.now
+    bar = market.fresh(contract.underlying_symbol)
+    if bar is None or bar.open is None or not bar.price or trades_on_quotes(market, bar):
+        return None
+    if not _placed_before_open(order, bar, market):
+        return None
+    window = market.bars[bar.symbol]
+    opened = max(now - MICROSECONDS_PER_DAY, window[-2].instant if len(window) > 1 else -NEVER)
+    if contract.calendar is not None:
+        calendar = market.catalog.calendars[contract.calendar]
+        day_opened = calendar.open(calendar.day_of(now))
+        opened = day_opened if opened < day_opened < now else opened
+    move = {bar.symbol: bar.open / bar.price - 1}
+    return Scenario(market, move, elapsed_microseconds=opened - now)
 
 
 def _from_bar(order: Order, bar: Bar, market: Market) -> Offer | None:

@@ -110,7 +110,7 @@ class Contract(Instrument):
 
 def add_quantities(first: float, second: float) -> float:
     """Add as decimals do, so that 0.1 and 0.2 less 0.3 leaves no position."""
-    if first.is_integer() and second.is_integer():
+    if (first.is_integer() and second.is_integer()) or not (first and second):
         return first + second
     total = float(Decimal(repr(first)) + Decimal(repr(second)))
     return 0.0 if abs(total) <= 1e-14 * abs(first) else total

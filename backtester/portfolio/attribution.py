@@ -22,7 +22,7 @@ class Stretch(NamedTuple):
     """What a batch made in its `currency`: a row of `amounts` a source, a column a symbol."""
 
     currency: str
-    sources: list[str]
+    sources: tuple[str, ...]
     symbols: list[str]
     amounts: Array
 
@@ -140,11 +140,11 @@ class Attribution:
         if after is before:
             return None
         terms = holdings.pricer.explain(before, after)
-        sources = [source for source, term in terms.items() if term[0] or term.any()]
+        sources = [source for source, term in terms.items() if term[0] or np.count_nonzero(term)]
         amounts = np.array([*map(terms.get, sources), after.price - before.price])
         amounts[-1] -= amounts[:-1].sum(axis=0)
         amounts *= holdings.units
-        return Stretch(batch.currency, [*sources, UNEXPLAINED], holdings.symbols, amounts)
+        return Stretch(batch.currency, (*sources, UNEXPLAINED), holdings.symbols, amounts)
 
     def _take_in(self, stretch: Stretch | None) -> None:
         if stretch:

@@ -50,6 +50,14 @@ class Book:
         """A contract's valuation, whether it is held or not."""
         return checked_value(pricer_for(contract)([contract]), scenario or self.market)
 
+    def price(self, contract: Contract) -> float:
+        """What would mark a position now: the contract's quote, or else its model's price."""
+        known, key = self.market.derived_now(), ("price", contract.symbol)
+        if key not in known:
+            known[key] = float(self.value_one(contract).price[0])
+        price: float = known[key]
+        return price
+
     def in_run_currency(self, amounts: Mapping[str, float]) -> float:
         total = 0.0
         for currency, amount in amounts.items():

@@ -35,7 +35,7 @@ def apply_split(book: Book, split: Split, ordered: Iterable[str]) -> None:
     ]
     adjusted = [(old, *_adjusted(market, old, ratio)) for old in affected]
     options_worth = {
-        new: _price(book, old) / ratio
+        new: book.price(old) / ratio
         for old, new, _ in adjusted
         if isinstance(old, Option) and old.symbol in book.positions
     }
@@ -47,22 +47,19 @@ def apply_split(book: Book, split: Split, ordered: Iterable[str]) -> None:
     for (old, new, factor), (quantity, cost) in zip(adjusted, held, strict=True):
         market.catalog.replace(new)
         book.put_back(old, quantity, new, _scaled(quantity, factor), cost)
+    market.forget_derived()
     book.attribution.resume(book.batches())
     _notice_if_revalued(book, split, options_worth)
     for old, new, factor in adjusted:
         book.bus.publish(Adjustment(book.clock.time, old.symbol, new.symbol, factor, 1 / ratio))
         quantity = book.quantity(new.symbol)
         if fraction := add_quantities(quantity, -new.round_to_lot(quantity, toward_zero=True)):
-            book.trade(new, -fraction, _price(book, new), "cash_in_lieu")
-
-
-def _price(book: Book, contract: Contract) -> float:
-    return float(book.value_one(contract).price[0])
+            book.trade(new, -fraction, book.price(new), "cash_in_lieu")
 
 
 def _notice_if_revalued(book: Book, split: Split, worth: dict[Contract, float]) -> None:
     """Market settings in units of price are the user's, and cannot be restated for them."""
-    if any(abs(_price(book, option) - price) > _STRIKE_ROUNDING for option, price in worth.items()):
+    if any(abs(book.price(option) - price) > _STRIKE_ROUNDING for option, price in worth.items()):
         message = (
             f"the split on {split.time:%Y-%m-%d} changed the value of options on {split.symbol}: "
             "a grid by strike, a smile's spot, a normal volatility or a declared dividend is in "

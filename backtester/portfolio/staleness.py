@@ -2,23 +2,31 @@
 
 from collections.abc import Iterable, Iterator
 
-from backtester.dates import Instant, format_instant
+from backtester.dates import MICROSECONDS_PER_DAY, Instant, format_instant
 from backtester.market.currencies import route
+from backtester.market.inputs import Rate
 from backtester.portfolio.book import Book
 from backtester.portfolio.lifecycles import lifecycle_for
 from backtester.portfolio.lifecycles.base import start_of_day
+
+# Rates are published late and move slowly, so a day or two's age says nothing.
+_MAX_RATE_AGE = 10 * MICROSECONDS_PER_DAY
 
 
 def notice_stale_prices(book: Book, foreign: Iterable[str], noticed: dict[str, Instant]) -> None:
     """One notice for each run of such marks. `noticed` has the bar that each last named."""
     market = book.market
     day_start = start_of_day(market)
-    for symbol in _symbols_used(book, foreign):
+    used = [("stale_price", symbol, day_start) for symbol in _symbols_used(book, foreign)]
+    for rate in market.inputs.rate.values():
+        if isinstance(rate, Rate) and rate.series:
+            used.append(("stale_rate", rate.series, day_start - _MAX_RATE_AGE))
+    for kind, symbol, oldest in used:
         bar = market.last_priced(symbol)
-        if bar and bar.instant < day_start and noticed.get(symbol) != bar.instant:
+        if bar and bar.instant < oldest and noticed.get(symbol) != bar.instant:
             noticed[symbol] = bar.instant
             message = f"{symbol} is carried forward from {format_instant(bar.instant)}"
-            market.notify("stale_price", symbol, message)
+            market.notify(kind, symbol, message)
 
 
 def _symbols_used(book: Book, foreign: Iterable[str]) -> Iterator[str]:

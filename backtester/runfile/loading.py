@@ -24,11 +24,12 @@ from backtester.validation import by_type, check_size
 
 # Settings that have a table of their own. The others are keys of [run].
 _SETTINGS_TABLES = ("positions", "market", "execution", "financing", "margin", "risk", "closures")
-_LISTS = ("data", "instrument")
+_LISTS = ("data", "instrument", "booking")
 TABLES = ("run", "strategy", "simulation", "sweep", "paper", *_LISTS, *_SETTINGS_TABLES)
 _RUN_KEYS = {each.name for each in dataclasses.fields(Settings)} - {
     "data",
     "instruments",
+    "bookings",
     *_SETTINGS_TABLES,
 }
 _DEEPEST = 50
@@ -102,6 +103,7 @@ class RunFile:
             with self.blame(f"[[instrument]] number {number}"), self.importing():
                 instruments.append(build_instrument(self.with_full_paths(table)))
         tables = {name: self.tables[name] for name in _SETTINGS_TABLES if name in self.tables}
+        tables["bookings"] = self.tables.get("booking", ())
         with self.blame(), self.importing():
             return Settings(
                 **{**run_keys, **tables, "data": data, "instruments": instruments, **overrides}
@@ -168,6 +170,8 @@ def _line_at_fault(text: str, error: Exception) -> str:
         return ""
     line = text.split("\n")[int(found[1]) - 1][:200]
     hint = " Write a path with / or in single quotes." if "\\" in line else ""
+    if re.search(r"= *-?\d{1,3}(,\d{3})+", line):
+        hint = " Write thousands as 5_000_000."
     return f". The line is {line!r}.{hint}"
 
 

@@ -82,7 +82,7 @@ def test_replacing_a_result_drops_its_tables_and_keeps_the_users_files(tmp_path)
     play(BUY, DATA, out=out)
     assert (out / "notes.txt").read_text() == "mine"
     assert not (out / "records").exists()
-    with pytest.raises(InputError, match=r"has been (changed|rewritten)"):
+    with pytest.raises(InputError, match=r"changed|rewritten"):
         earlier.table("fills")
 
 

@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
+from backtester.dates import Instant
 from backtester.errors import InputError, suggestion
 
 if TYPE_CHECKING:
@@ -15,6 +16,8 @@ class ContextBase:
         self._market = engine.market
         self._book = engine.book
         self._broker = engine.broker
+        self._short_history: dict[str, tuple[Instant, int]] = {}
+        """When each symbol's history last fell short, and of how many bars."""
         self.state: dict[str, Any] = {}
 
     @property
@@ -28,7 +31,9 @@ class ContextBase:
 
     def underlying(self, symbol: str) -> str:
         """The name under which this symbol's greeks net with others."""
-        self._check_symbol(symbol)
+        # Rate contracts net under their currency.
+        if symbol not in self._market.inputs.rate:
+            self._check_symbol(symbol)
         contract = self._market.catalog.find(symbol)
         return self._market.risk_name(contract.underlying_symbol if contract else symbol)
 

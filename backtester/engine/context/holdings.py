@@ -3,6 +3,7 @@
 from backtester.engine.context.base import ContextBase
 from backtester.execution.costs import Costs
 from backtester.portfolio.financing import Financing
+from backtester.validation import checked_currency
 
 
 class HoldingsContext(ContextBase):
@@ -23,7 +24,9 @@ class HoldingsContext(ContextBase):
     def cash(self, currency: str | None = None) -> float:
         """The balance in one currency, or all of it in the run's, with interest to date."""
         balances = self._book.cash_to_date()
-        return balances.get(currency, 0.0) if currency else self._book.in_run_currency(balances)
+        if currency is None:
+            return self._book.in_run_currency(balances)
+        return balances.get(checked_currency(currency), 0.0)
 
     @property
     def equity(self) -> float:

@@ -1,10 +1,12 @@
 """Placing and cancelling orders."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from backtester.engine.context.base import ContextBase
 from backtester.errors import InputError
+from backtester.execution.offers import has_fresh_price
 from backtester.portfolio.lifecycles import lifecycle_for
 
 
@@ -37,13 +39,37 @@ class OrdersContext(ContextBase):
 
         A buy with a `stop` waits for the price to rise to it; with a `touch`, to fall to it.
         """
+        if self._short_history:
+            self._notice_short_history()
         return self._broker.place(symbol, quantity, limit, stop, touch)
 
     def order_target(
         self, symbol: str, quantity: float, *, limit: float | None = None
     ) -> int | None:
         """Trade to the whole lot nearest this position, counting the orders already working."""
+        if self._short_history:
+            self._notice_short_history()
         return self._broker.place_target(symbol, quantity, limit)
+
+    def order_target_weight(
+        self, symbol: str, weight: float, *, limit: float | None = None
+    ) -> int | None:
+        """Trade to a position whose price times multiplier is this share of equity, as it is now.
+
+        0.5 is half, and a negative weight is short. The quantity is rounded toward zero.
+        """
+        contract, equity = self._broker.tradable(symbol), self._book.equity()
+        if not weight:
+            return self.order_target(symbol, 0, limit=limit)
+        rate = self._market.exchange_rate(str(contract.currency), self.currency)
+        worth = self._book.price(contract) * contract.multiplier * rate
+        if not (equity > 0 and worth > 0 and math.isfinite(weight)):
+            raise InputError(
+                f"a weight of {weight} in {symbol} gives no quantity: equity is {equity:,.2f} and "
+                f"one unit is worth {worth:,.2f}. Both must be above zero, so give the run cash."
+            )
+        quantity = contract.round_to_lot(weight * equity / worth, toward_zero=True)
+        return self.order_target(symbol, quantity, limit=limit)
 
     def order_package(
         self, legs: Mapping[str, float], *, limit: float | None = None, all_or_none: bool = True
@@ -53,7 +79,13 @@ class OrdersContext(ContextBase):
         `limit` is the most to pay, in points: the sum of quantity times price, over the smallest
         leg's size. Without `all_or_none`, legs fill as they can and open ones get a notice.
         """
+        if self._short_history:
+            self._notice_short_history()
         return self._broker.place_package(legs, limit, all_or_none)
+
+    def can_deal(self, symbol: str) -> bool:
+        """Whether a contract's quote, or else one that its model follows, is stamped now."""
+        return has_fresh_price(self._market.known_contract(symbol), self._market)
 
     def exercise(self, symbol: str, quantity: float | None = None) -> None:
         """Exercise American options now: all that are held, unless a quantity is given."""
@@ -77,3 +109,13 @@ class OrdersContext(ContextBase):
             )
             for order in self._broker.working.values()
         ]
+
+    def _notice_short_history(self) -> None:
+        for symbol, (instant, count) in self._short_history.items():
+            if instant == self._market.now:
+                message = (
+                    f"orders were placed when {symbol} had fewer than the {count} bars asked for: "
+                    "set warm_up, or check the length of the history"
+                )
+                self._market.notify("short_history", symbol, message)
+        self._short_history.clear()

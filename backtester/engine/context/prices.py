@@ -48,7 +48,7 @@ class PricesContext(ContextBase):
         contract = self._market.catalog.find(symbol)
         if contract is None or pricer_for(contract).linear:
             return self._market.price(contract.price_symbol if contract else symbol)
-        return float(self._book.value_one(contract).price[0])
+        return self._book.price(contract)
 
     def history(self, symbol: str, count: int, field: str = "price") -> Array:
         """A field of the last `count` bars, oldest first: fewer at the start, NaN where missing."""
@@ -56,7 +56,10 @@ class PricesContext(ContextBase):
         check_window(count, self._engine.settings.history_bars)
         if field not in _FIELDS:
             raise InputError(f"a bar has no field {field!r}. {suggestion(field, _FIELDS)}")
-        newest_first = islice(reversed(self._market.bars.get(symbol, ())), count)
+        window = self._market.bars.get(symbol, ())
+        if len(window) < count:
+            self._short_history[symbol] = self._market.now, count
+        newest_first = islice(reversed(window), count)
         return np.array([getattr(bar, field) for bar in newest_first][::-1], dtype=float)
 
     def exchange_rate(self, currency: str, into: str | None = None) -> float:

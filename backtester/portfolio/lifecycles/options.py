@@ -51,7 +51,7 @@ class OptionLifecycle(Lifecycle):
         ):
             return
         if option.margined:
-            book.settle(position, float(book.value_one(option).price[0]))
+            book.settle(position, book.price(option))
         elif _is_exercised_early(position, book):
             reason = "exercise" if position.quantity > 0 else "assignment"
             _close_out(position, book, position.quantity, market.price(option.underlying), reason)

@@ -16,7 +16,7 @@ from backtester.pricing.greeks import DELTA, DIVIDEND_RHO, GAMMA, RHO, THETA, VA
 from backtester.pricing.view import MarketView
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Valuation:
     """Prices and greeks per unit, before the multiplier, with the inputs that gave them.
 
