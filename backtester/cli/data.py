@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from backtester.errors import InputError
+from backtester.errors import InputError, counted
 from backtester.results.wording import printable
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ def _symbols(found: "Inspection") -> list[str]:
 def _notices(found: "Inspection") -> list[str]:
     lines = []
     for kind, count in sorted(found.notice_counts.items()):
-        lines.append(f"{kind}: {count:,} notice{'s' * (count > 1)}")
+        lines.append(f"{kind}: {counted(count, 'notice')}")
         for notice in found.notice_examples[kind]:
             place = f"{notice.time:%Y-%m-%d %H:%M} {notice.symbol}: " * bool(notice.symbol)
             lines.append(f"  {place}{notice.message}")

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from backtester.cli.terminal import Out, default_folder, print_summary, print_table, progress_bar
+from backtester.errors import counted
 
 _MAX_RUNS_SHOWN = 10
 
@@ -24,7 +25,6 @@ def sweep(
     from backtester.results.analysis import Analysis
     from backtester.results.folder import REPORT
     from backtester.results.sweeps import Sweep
-    from backtester.results.wording import counted
     from backtester.sweep import sweep_file
 
     folder = out or default_folder(file)

@@ -112,11 +112,3 @@ def imm_date(year: int, month: int) -> date:
     """The third Wednesday of a month."""
     fifteenth = date(year, month, 15)
     return fifteenth + timedelta(days=(2 - fifteenth.weekday()) % 7)
-
-
-def next_imm_date(day: date) -> date:
-    """The first IMM date of March, June, September or December after a day."""
-    quarter_end = add_months(day.replace(day=1), -day.month % 3)
-    if imm_date(quarter_end.year, quarter_end.month) <= day:
-        quarter_end = add_months(quarter_end, 3)
-    return imm_date(quarter_end.year, quarter_end.month)

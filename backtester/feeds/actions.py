@@ -1,6 +1,6 @@
 """Dividends and splits."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from backtester.events import Dividend, DividendDeclared, Event, Split
 from backtester.feeds.records import Records
 from backtester.feeds.roster import Roster
 from backtester.feeds.stamping import Stamper, moment_at
+from backtester.market.catalog import Catalog
 
 
 class Action(NamedTuple):
@@ -75,6 +76,29 @@ def settle_actions(actions: Sequence[Action], roster: Roster) -> list[Event]:
         if isinstance(event, Dividend) and announced is not None and announced < key[0]:
             events.append(DividendDeclared(to_datetime(announced), event))
     return events
+
+
+def remark_on_actions(actions: Sequence[Action], roster: Roster, catalog: Catalog) -> None:
+    """Dividends and splits that may be counted twice, or that belong to nothing in the run."""
+    known = {*roster.names, *catalog.contracts}
+    strays: defaultdict[int, set[str]] = defaultdict(set)
+    for symbol, origin in dict.fromkeys((each.event.symbol, each.origin) for each in actions):
+        if known and symbol not in known:
+            strays[origin].add(symbol)
+        elif (prices := roster.maybe_adjusted.get(symbol)) and symbol not in roster.adjusted:
+            prices.remark(
+                "caveat",
+                "dividends or splits are booked on prices that do not say whether they are "
+                "adjusted. If they are, as yfinance's are by default, each counts twice: set "
+                '`adjusted` to true, "splits" or false',
+            )
+    for origin, symbols in strays.items():
+        names = ", ".join(sorted(symbols)[:5]) + ", ..." * (len(symbols) > 5)
+        roster.inputs[origin].remark(
+            "caveat",
+            f"the dividends or splits of {names} have no prices and no instrument, and change "
+            "nothing: if they are another symbol's, set `symbol` or `symbols`",
+        )
 
 
 def _opening(calendar: Calendar, moment: date | datetime) -> Instant:

@@ -18,7 +18,7 @@ from backtester.feeds.source import DateOrder, Source
 from backtester.feeds.tables.days import needs_order, possible_orders, read_day
 from backtester.feeds.tables.hints import refuse_named_zone, refuse_other_units
 from backtester.feeds.tables.numbers import decimal_marks, read_numbers
-from backtester.feeds.tables.sheet import Column, Sheet, shown
+from backtester.feeds.tables.sheet import Column, Sheet, distinct_cells, shown
 from backtester.feeds.tables.times import ABSENT, Stamps, distinct_days, read_clocks, read_stamps
 
 
@@ -68,9 +68,8 @@ class Cells:
         return np.where(np.isin(read.values, gaps), np.nan, read.values) if gaps else read.values
 
     def labels(self, column: int) -> Labels:
-        encoded = self.text(column).dictionary_encode(null_encoding="encode")
-        names = [_label(name or "") for name in encoded.dictionary.to_pylist()]
-        return Labels(encoded.indices.to_numpy(), names)
+        cells, place = distinct_cells(self.text(column))
+        return Labels(place, [_label(name or "") for name in cells.to_pylist()])
 
     def text(self, column: int) -> Column:
         try:

@@ -1,6 +1,5 @@
 """Any source into native data that replays the same with no keys."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ from backtester.feeds.records import Labels, Records, Times
 from backtester.feeds.source import Source
 from backtester.feeds.tables.sheet import Column
 from backtester.feeds.tables.times import ABSENT
+from backtester.files import replacing
 from backtester.market.catalog import Catalog
 
 _CONTRACT = ("symbol", "root", "expiry", "contract_month", "strike", "right")
@@ -31,6 +31,7 @@ _ORDER = (
 def check_destination(source: Source, out: Path) -> None:
     if out.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{out} must end in .csv or .parquet")
+    out = out.expanduser()
     if out.exists() and any(out.samefile(path) for path in find_files(source.path)):
         raise InputError(f"{out} is one of the files being read: write to another")
 
@@ -46,20 +47,11 @@ def native_table(source: Source, catalog: Catalog) -> pa.Table:
 
 def write_native(table: pa.Table, out: Path) -> None:
     """Write the whole file or none of it."""
-    draft = out.with_name(f".{out.name}.{os.getpid()}.tmp")
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("wb") as file:
-                if out.suffix.lower() == ".csv":
-                    _write_csv(table, file)
-                else:
-                    pyarrow.parquet.write_table(table, file, row_group_size=2**17)
-            draft.replace(out)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {out}: {error.strerror or error}") from None
+    with replacing(out) as draft, draft.open("wb") as file:
+        if out.suffix.lower() == ".csv":
+            _write_csv(table, file)
+        else:
+            pyarrow.parquet.write_table(table, file, row_group_size=2**17)
 
 
 def _with_keys_applied(records: Records, calendars: Calendars) -> Records:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from backtester.dates import format_instant, to_datetime
-from backtester.errors import InputError
+from backtester.errors import InputError, counted
 from backtester.events import Notice
 from backtester.feeds.blocks import Block, run_starts, take
 from backtester.feeds.fields import BAR_FIELDS
@@ -52,7 +52,7 @@ def _merged(
     where = np.stack([repeated[name] for name in ("instant", "symbol", "origin")], axis=1)
     places, counts = np.unique(where, axis=0, return_counts=True)
     for (instant, code, origin), count in zip(places.tolist(), counts.tolist(), strict=True):
-        message = f"left out {count:,} row{'s' * (count > 1)} identical to another"
+        message = f"left out {counted(count, 'row')} identical to another"
         notices.append(
             roster.notice("duplicate_rows", instant, roster.names[code], origin, message)
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from backtester.errors import counted
 from backtester.events import Notice
 from backtester.feeds.reading import Reader
 from backtester.feeds.records import Input, Records
@@ -87,6 +88,6 @@ def _timing(records: Records) -> str:
         fallback = source.calendar or "the UTC day"
         words = f"at that day's close, on its instrument's calendar or else {fallback}"
     if lag := source.publication_lag_days:
-        return f"{words}, {lag} working day{'s' * (lag > 1)} after its date"
+        return f"{words}, {counted(lag, 'working day')} after its date"
     is_stated = "known" in records.times and not source.publication_time and not source.stamped_at
     return "at its `known` time" if is_stated else words

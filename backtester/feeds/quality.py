@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from backtester.dates import MICROSECONDS_PER_DAY, to_instant
+from backtester.errors import counted
 from backtester.events import Notice, Split
 from backtester.feeds.blocks import Block, take
 from backtester.feeds.faults import (
@@ -92,7 +93,7 @@ class Checks:
                 )
                 quoted = _values(block, row, ("bid", "ask", *fields))
                 message = (
-                    f"{count:,} option{'s' * int(count > 1)} with {cause}, such as {first} "
+                    f"{counted(int(count), 'option')} with {cause}, such as {first} "
                     f"({quoted}): {', '.join(fields)} not used"
                 )
                 notices.append(self._notice(block, kind, row, message))

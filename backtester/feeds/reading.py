@@ -77,7 +77,8 @@ class Reader:
         kept = np.logical_or.reduce([cells.skipped, *filled]) & ~cells.skipped
         origin.layout, origin.form = layout.name, sheet.form
         origin.rows += len(sheet) if kept.any() or origin.rows else 0
-        origin.tally("empty_rows", int((~kept & ~cells.skipped).sum()), "with no value")
+        reason = "with no value" + ", or a dividend of 0" * ("dividend" in parts[0].numbers)
+        origin.tally("empty_rows", int((~kept & ~cells.skipped).sum()), reason)
         _remark_on_doubts(cells, layout, parts[0])
         finished = []
         for records, rows in zip(parts, filled, strict=True):

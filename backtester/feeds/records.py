@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from backtester.dates import MICROSECONDS_PER_DAY
-from backtester.errors import InputError
+from backtester.errors import InputError, counted
 from backtester.feeds.source import Source, is_fatal
 from backtester.feeds.tables.times import ABSENT
 
@@ -150,7 +150,7 @@ class Input:
 
     def findings(self) -> list[tuple[str, str]]:
         return self.remarks + [
-            (kind, f"left out {count:,} row{'s' * (count > 1)} {reason}")
+            (kind, f"left out {counted(count, 'row')} {reason}")
             for (kind, reason), count in self.tallies.items()
         ]
 

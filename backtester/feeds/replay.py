@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from backtester.dates import Instant, to_datetime, to_instant
 from backtester.errors import InputError
 from backtester.events import Bar, Chain, Dividend, Event, Notice, Split
-from backtester.feeds.actions import Action, read_actions, settle_actions
+from backtester.feeds.actions import Action, read_actions, remark_on_actions, settle_actions
 from backtester.feeds.blocks import Block, Spool, rows_in, run_starts
 from backtester.feeds.duplicates import in_order
 from backtester.feeds.fields import BAR_FIELDS, CHAIN_FIELDS
@@ -52,6 +52,7 @@ class Replay:
                 own_events += self._take_events(item, f"data[{position}]")
             else:
                 self._take_source(_as_source(item, position), f"data[{position}]")
+        remark_on_actions(self._actions, self._roster, catalog)
         events = [*settle_actions(self._actions, self._roster), *own_events]
         instants = [*chain(*self._spans.values()), *(to_instant(each.time) for each in events)]
         if not instants:

@@ -13,7 +13,8 @@ class Roster:
     """`underlyings` maps each chain's root to its underlying.
 
     `decimal` series are rates or volatilities, whatever unit they came in. `futures` are contracts
-    named by the data. `adjusted` maps a symbol to the events that its prices already allow for.
+    named by the data. `adjusted` maps a symbol to the events that its prices already allow for,
+    and `maybe_adjusted` maps one to an input that does not say, and is not native.
     `option_expiries` spares a folder of chains from working out the same ones for every file.
     """
 
@@ -23,6 +24,7 @@ class Roster:
     decimal: dict[str, bool] = field(default_factory=dict)
     futures: set[str] = field(default_factory=set)
     adjusted: dict[str, set[str]] = field(default_factory=dict)
+    maybe_adjusted: dict[str, Input] = field(default_factory=dict)
     option_expiries: dict[tuple[str, str, int, bool], Instant] = field(default_factory=dict)
     _codes: dict[str, int] = field(default_factory=dict)
 

@@ -21,8 +21,9 @@ Check: TypeAlias = Literal[
     "bad_range", "outside_range", "spike", "long_gap",
 ]  # fmt: skip
 Finding: TypeAlias = Literal[
-    Check, "past_expiry", "duplicate_rows", "empty_rows", "skipped_rows", "assumption", "adjusted"
-]
+    Check, "past_expiry", "duplicate_rows", "empty_rows", "skipped_rows", "assumption", "adjusted",
+    "caveat",
+]  # fmt: skip
 Unit: TypeAlias = Literal[
     "decimal", "percent", "basis_points", "cents", "ZAc", "GBp", "GBX", "ILA", "USc"
 ]

@@ -33,12 +33,13 @@ def distinct_rows(*columns: NDArray[np.integer]) -> tuple[NDArray[np.intp], NDAr
     # Real files repeat a combination for rows on end, so only the heads of runs need sorting.
     is_head = run_starts(*columns)
     heads = np.flatnonzero(is_head)
-    keys = np.zeros(len(heads), dtype=np.int64)
-    for column in columns:
-        values, ranks = np.unique(column[heads], return_inverse=True)
-        _, firsts, keys = np.unique(
-            keys * len(values) + ranks, return_index=True, return_inverse=True
-        )
+    firsts, keys = np.zeros(min(len(heads), 1), dtype=np.intp), np.zeros(len(heads), dtype=np.intp)
+    for column in (each[heads] for each in columns):
+        if len(values := np.unique(column)) > 1:
+            pairs = keys * len(values) + np.searchsorted(values, column)
+            # Small integers sort in linear time.
+            pairs = pairs.astype(np.min_scalar_type(len(firsts) * len(values)))
+            _, firsts, keys = np.unique(pairs, return_index=True, return_inverse=True)
     return heads[firsts], keys[np.cumsum(is_head) - 1]
 
 
@@ -233,6 +234,8 @@ class Stamper:
             if how in ("true", "splits"):
                 covered = {"Split", "Dividend"} if how == "true" else {"Split"}
                 roster.adjusted.setdefault(name, set()).update(covered)
+            elif not how and self._input.layout != "native":
+                roster.maybe_adjusted[name] = self._input
 
 
 def _instants(

@@ -156,7 +156,7 @@ class Cycle:
 
         def on_breach(breach: LimitBreach) -> None:
             size = f"{breach.measure} of {breach.subject} is {breach.value:,.2f}"
-            self.faults.append(("limit", f"{size}, beyond the limit of {breach.maximum:,.2f}"))
+            self.faults.append(("limit", f"{size}, beyond the limit of {breach.max_value:,.2f}"))
 
         engine.bus.subscribe(LimitBreach, on_breach)
         engine.bus.subscribe(Fill, self.fills.append)

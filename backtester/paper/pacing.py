@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Instant, format_instant, to_datetime
 from backtester.engine.engine import Engine, Observations
+from backtester.errors import counted
 from backtester.events import Chain, Notice, Phase, Timer
 from backtester.paper.arrivals import has_prices
 from backtester.paper.settings import Paper
@@ -140,7 +141,7 @@ class Pacer:
         if missed and not self._paused:
             cause = "stale" if self.stale else "overtaken by later prices"
             message = (
-                f"{len(missed):,} instant{'s' * (len(missed) > 1)} up to "
+                f"{counted(len(missed), 'instant')} up to "
                 f"{format_instant(missed[-1])} booked without the strategy: {cause}"
             )
             self._engine.bus.publish(Notice(to_datetime(missed[-1]), "missed", "", message))

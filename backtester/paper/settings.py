@@ -8,7 +8,7 @@ from pydantic import Field
 from backtester.dates import MICROSECONDS_PER_SECOND
 from backtester.errors import InputError
 from backtester.feeds.source import TimeZone
-from backtester.paper.feeds.web import check_address
+from backtester.paper.feeds.requests import check_address
 from backtester.paper.secrets import Secrets
 from backtester.runfile import RunFile
 from backtester.validation import Name, NotNegative, Number, Positive, terms

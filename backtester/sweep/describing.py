@@ -7,8 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from backtester.engine.settings import describe
-from backtester.errors import InputError
-from backtester.results import wording
+from backtester.errors import InputError, counted
 from backtester.results.folder import new_manifest
 from backtester.results.schemas import SCHEMAS
 from backtester.sweep.keys import with_values
@@ -71,4 +70,4 @@ def _notices(plan: Plan, rows: Rows, tables: Mapping[str, pa.Table]) -> Iterator
         ("walk_forward", "untested_windows", "window"),
     ):
         if name in tables and len(errors := tables[name]["error"].drop_null()):
-            yield kind, f"{wording.counted(len(errors), noun)} failed. The first: {errors[0]}"
+            yield kind, f"{counted(len(errors), noun)} failed. The first: {errors[0]}"

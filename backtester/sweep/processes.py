@@ -16,6 +16,7 @@ Label = TypeVar("Label")
 
 # A process may die through no fault of its run, so the run gets a second one.
 _ATTEMPTS = 2
+_WORKER = "backtester.sweep.worker"
 _ONE_THREAD = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMBA_NUM")
 
 
@@ -29,7 +30,7 @@ class Workers(Protocol):
 class ProcessPool:
     """Lends a process to each thread that asks, and starts one if none is free.
 
-    They are fresh interpreters: numba is not safe to fork, and a caller needs no main guard.
+    They are fresh interpreters: numba is not safe to fork.
     """
 
     def __init__(self, mirror: str = "") -> None:
@@ -74,7 +75,7 @@ class ProcessPool:
             if self._free:
                 return self._free.pop(), False
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "backtester.sweep.worker", self._mirror],
+                [sys.executable, "-P", "-m", _WORKER, self._mirror],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=_environment(),
@@ -109,6 +110,10 @@ class LocalWorkers:
     def close(self) -> None:
         self._pool.close()
         self._threads.shutdown(cancel_futures=True)
+
+
+def is_worker() -> bool:
+    return getattr(getattr(sys.modules["__main__"], "__spec__", None), "name", None) == _WORKER
 
 
 def usable_cores() -> int:

@@ -17,7 +17,7 @@ from backtester.sweep.dispatch import Dispatcher
 from backtester.sweep.journal import Journal
 from backtester.sweep.messages import decode, encode
 from backtester.sweep.plan import Plan
-from backtester.sweep.processes import LocalWorkers, Workers, usable_cores
+from backtester.sweep.processes import LocalWorkers, Workers, is_worker, usable_cores
 from backtester.sweep.rows import Rows
 from backtester.sweep.tasks import TaskMaker
 from backtester.sweep.walk_forward import walk_forward
@@ -41,6 +41,16 @@ def sweep_file(
     default one a core; `scheduler` is instead the address of a Dask scheduler. With `out`, runs are
     kept as they finish, and calling again resumes. `progress` is called with the share done.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"sweep_file takes the path of a run file, not a {type(path).__name__}. Name your "
+            'strategy in one as type = "module:Class", or call run in a loop.'
+        )
+    if is_worker():
+        raise InputError(
+            "a module that the run file names starts a sweep when it is imported: put the call "
+            'under `if __name__ == "__main__":`'
+        )
     if workers is not None and (type(workers) is not int or workers < 1):
         raise InputError(f"workers must be a whole number, 1 or more, not {workers!r}")
     if workers is not None and scheduler is not None:

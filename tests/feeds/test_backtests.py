@@ -112,6 +112,7 @@ def test_a_run_file_saved_on_windows(folder, encoding):
     assert run_file(path).equity["pnl"].sum() == 6
 
 
+@pytest.mark.slow
 def test_the_wti_roll_gives_its_answer_from_the_table_of_ranks(shared, folder):
     futures, reference = shared / "market/futures", shared / "runs/wti-roll"
     keys = (

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from backtester import Equity
+from backtester import Equity, InputError, Source
 from tests.feeds.replaying import at, play
 
 LISTED = [Equity("XYZ", calendar="XNYS")]
@@ -95,3 +95,29 @@ def test_a_rate_never_takes_the_place_of_a_close(folder):
 
 def test_a_unit_column_may_say_pence(folder):
     assert folder.play("Date,Close,Unit\n2024-03-08,250,Pence\n").values("close") == [2.5]
+
+
+def test_dividends_on_prices_that_may_be_adjusted_get_a_caveat(folder):
+    dividends = folder.write("Date,Dividends\n2024-03-11,0.5\n2024-06-11,0\n", "XYZ_dividends.csv")
+    prices = folder.write("Date,Open,High,Low,Close\n2024-03-08,5,5,5,5\n")
+    played = play(prices, dividends)
+    assert "each counts twice" in played.said("caveat")
+    assert "or a dividend of 0" in played.said("empty_rows")
+    native = folder.write("time,symbol,close\n2024-03-08,XYZ,5\n", "native.csv")
+    for settled in (native, *(Source(prices, adjusted=how) for how in (True, False, "splits"))):
+        assert "caveat" not in play(settled, dividends).kinds
+
+
+def test_dividends_of_a_symbol_that_is_not_in_the_run_get_a_caveat(folder):
+    dividends = folder.write("Date,Dividends\n2024-03-11,0.5\n", "payouts.csv")
+    prices = folder.write("time,symbol,close\n2024-03-08,XYZ,5\n")
+    assert "of payouts have no prices" in play(prices, dividends).said("caveat")
+    assert play(prices, Source(dividends, symbol="XYZ")).notices == play(dividends).notices == []
+
+
+def test_a_yfinance_file_read_with_one_header_row_is_explained(folder):
+    path = folder.write("Price,Close,Open\nTicker,XYZ,XYZ\nDate,,\n2024-03-08,5,4\n")
+    with pytest.raises(InputError, match=r"header=\[0, 1\], index_col=0"):
+        play(Source(pd.read_csv(path), symbol="XYZ"))
+    played = play(pd.read_csv(path, header=[0, 1], index_col=0))
+    assert played.values("instant", "symbol", "close") == [(at("2024-03-08"), "XYZ", 5)]

@@ -8,7 +8,8 @@ from backtester.feeds import Source
 from backtester.feeds.layouts import LAYOUTS
 from backtester.feeds.source import Finding
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
+PAGES = sorted((Path(__file__).parents[2] / "docs").glob("data*.md"))
+MANUAL = "".join(page.read_text(encoding="utf-8") for page in PAGES)
 
 
 def examples(language):

@@ -49,6 +49,7 @@ vendor/nasdaq_AAPL_HistoricalQuotes.csv nasdaq 2518 2010-03-01 2020-02-28 Close/
 vendor/nasdaq_SPX_HistoricalData.csv nasdaq 2546 2012-09-28 2022-09-27 Close/Last
 vendor/metatrader_EURUSD60.csv metatrader 3728 2019-02-15 2019-09-20 Close
 """
+pytestmark = pytest.mark.slow
 NEWEST_FIRST = ("AAPL", "es_front", "investing", "nasdaq")
 
 

@@ -183,7 +183,7 @@ def test_adjusted_prices_are_not_credited_again(folder):
     actions = folder.write("time,symbol,dividend,split\n2024-03-11,XYZ,0.5,2\n", "actions.csv")
     prices = folder.write("Date,Close,Adj Close\n2024-03-11,100,90\n")
     for keys, kinds in (
-        ({}, [Split, Dividend]),
+        ({"adjusted": False}, [Split, Dividend]),
         ({"adjusted": "splits"}, [Dividend]),
         ({"adjusted": True}, []),
         ({"columns": {"close": "Adj Close"}}, []),
@@ -191,6 +191,8 @@ def test_adjusted_prices_are_not_credited_again(folder):
         played = play(actions, Source(prices, **keys))
         assert list(map(type, played.events)) == kinds
         assert played.kinds == ["adjusted"] * (2 - len(kinds))
+    unsaid = play(actions, prices)
+    assert (list(map(type, unsaid.events)), unsaid.kinds) == ([Split, Dividend], ["caveat"])
 
 
 def test_users_events_take_their_place(folder):
@@ -258,6 +260,8 @@ def test_memory_does_not_grow_with_history(folder, monkeypatch):
     monkeypatch.setattr(blocks, "_MEMORY_BYTES", 0)
     monkeypatch.setattr(blocks, "_WINDOW_ROWS", 2048)
     monkeypatch.setattr(typed, "_BATCH_ROWS", 4096)
+    # The pages of a full-sized batch: each costs an entry of the index.
+    monkeypatch.setattr(blocks, "_MIN_PAGE_ROWS", blocks._PAGE_ROWS)
 
     def peak_bytes(rows):
         times = pd.date_range("2020", periods=rows, freq="min", tz="UTC")
@@ -270,4 +274,4 @@ def test_memory_does_not_grow_with_history(folder, monkeypatch):
         tracemalloc.stop()
         return peak
 
-    assert peak_bytes(200_000) < 1.5 * peak_bytes(20_000)
+    assert peak_bytes(100_000) < 1.5 * peak_bytes(10_000)

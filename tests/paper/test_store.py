@@ -2,7 +2,6 @@
 
 import os
 import sqlite3
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +14,7 @@ from backtester.paper.store.database import REVISION, VERSION_TABLE
 from backtester.paper.store.runs import Work
 from tests.building import day
 from tests.paper.desks import SHARE, SHORT_CALL, BuyEachBar, Desk, own, rows
+from tests.paper.first_format import DUMP, first_desk
 
 PRICES = rows([100, 102, 99, 103])
 
@@ -65,13 +65,13 @@ def test_a_writer_that_lost_its_lock_cannot_commit(database, tmp_path):
 
 
 def test_a_database_of_the_first_format_goes_on(tmp_path):
-    """The file was written by the first release, after days 0 and 1. Never write it again."""
-    desk = Desk(tmp_path, SHORT_CALL, PRICES, fill="next")
+    """The file was written after days 0 and 1."""
+    desk = first_desk(tmp_path)
     connection = sqlite3.connect(tmp_path / "paper.db")
-    connection.executescript(Path(__file__).with_name("first_format.sql").read_text())
+    connection.executescript(DUMP.read_text("utf-8"))
     connection.close()
     desk.step(2, 3)
-    fresh = Desk(tmp_path / "fresh", SHORT_CALL, PRICES, fill="next")
+    fresh = first_desk(tmp_path / "fresh")
     assert desk.step(3).equity == pytest.approx(fresh.step(0, 1, 2, 3).equity, abs=1e-6)
     assert desk.orders() == fresh.orders()
     assert desk.notices("revised_row") == []

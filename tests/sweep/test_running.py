@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from backtester import InputError, simulate_file
+from backtester import InputError, Strategy, simulate_file
 from backtester.cli import app
 from backtester.engine.run import run_settings
 from backtester.feeds import replay
@@ -81,6 +81,11 @@ def test_bad_input_stops_at_once(text, options, cause, tmp_path, ran):
     assert (done.exit_code, cause in done.output) == (2, True), done.output
     assert len(ran) <= 1
     assert not (tmp_path / "out").exists()
+
+
+def test_a_strategy_in_place_of_the_file_is_told_what_to_do():
+    with pytest.raises(InputError, match="takes the path of a run file, not a Strategy"):
+        sweep_file(Strategy(), sweep={"run.cash": [1]})
 
 
 def test_a_folder_of_other_files_is_refused_before_any_run(tmp_path, ran):

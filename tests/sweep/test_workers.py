@@ -150,6 +150,18 @@ def test_a_worker_has_one_thread_whatever_the_shell_asks(tmp_path, monkeypatch):
     assert sweep_file(path, workers=1).table("sweep")["pnl"].tolist() == PNL[:1]
 
 
+def test_a_script_with_no_main_guard_does_not_sweep_again_in_its_workers(tmp_path):
+    path = own_strategy(tmp_path, "[sweep]\nstrategy.shares = [1]", name="unguarded")
+    # The marker keeps a broken guard from starting workers without end.
+    path.with_name("unguarded_sizes.py").write_text(
+        f"import os, backtester\nsize = abs\nif not os.path.exists({str(tmp_path / 'once')!r}):\n"
+        f"    os.mkdir({str(tmp_path / 'once')!r})\n"
+        f"    backtester.sweep_file({str(path)!r}, workers=1)\n"
+    )
+    with pytest.raises(InputError, match="starts a sweep when it is imported"):
+        sweep_file(path, workers=1)
+
+
 def test_crashed_processes_are_survived(tmp_path):
     path = own_strategy(tmp_path, "[sweep]\nstrategy.shares = [1, 2, 4]", "crash")
     rows = sweep_file(path, workers=2).table("sweep")

@@ -124,12 +124,7 @@ LAYOUTS = (
         _read_yfinance,
         _yahoo_keys,
     ),
-    Layout(
-        "yahoo",
-        _is_yahoo,
-        by_headings(),
-        _yahoo_keys,
-    ),
+    Layout("yahoo", _is_yahoo, by_headings(), _yahoo_keys),
     Layout(
         "stooq",
         _is_stooq,
@@ -137,11 +132,7 @@ LAYOUTS = (
         lambda sheet: {"adjusted": True},
         symbol=lambda sheet: symbol_in_name(sheet, _STOOQ_NAME),
     ),
-    Layout(
-        "investing",
-        headed("date", "price", "open", "high", "low", "change"),
-        by_headings(),
-    ),
+    Layout("investing", headed("date", "price", "open", "high", "low", "change"), by_headings()),
     Layout(
         "nasdaq",
         headed("date", "closelast"),

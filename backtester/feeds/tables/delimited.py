@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from backtester.errors import InputError
+from backtester.errors import InputError, counted
 from backtester.feeds.tables import limits
 from backtester.feeds.tables.encoding import decode
 from backtester.feeds.tables.framing import (
@@ -22,7 +22,7 @@ from backtester.feeds.tables.framing import (
     is_data,
     remark_on_notes,
 )
-from backtester.feeds.tables.sheet import Column, Row, Sheet, counted, shown
+from backtester.feeds.tables.sheet import Column, Row, Sheet, shown
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _SPACE = " "

@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from backtester.errors import counted
 from backtester.feeds.fields import HEADINGS, heading_key
 from backtester.feeds.tables.days import looks_like_date
-from backtester.feeds.tables.sheet import Row, counted, shown
+from backtester.feeds.tables.sheet import Row, shown
 
 ROWS_SEARCHED = 200
 _MAX_DATED_TITLES = 2

@@ -74,11 +74,16 @@ class Sheet:
         return f"column {self.header[column]!r}" if self.header[column] else f"column {column + 1}"
 
 
+def distinct_cells(text: Column) -> tuple[Column, NDArray[np.intp]]:
+    """The distinct cells, and each row's place among them."""
+    # One day's file repeats its date and symbol throughout, and comparing is quicker than hashing.
+    if len(text) > 1 and text[1:].equals(text[:-1]):
+        return text[:1], np.zeros(len(text), dtype=np.intp)
+    encoded = text.dictionary_encode(null_encoding="encode")
+    return encoded.dictionary, encoded.indices.to_numpy().astype(np.intp)
+
+
 def shown(text: object) -> str:
     """A cell as a message quotes it: short, and with control characters spelt out."""
     text = str(text)
     return repr(text if len(text) <= 80 else text[:77] + "...")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

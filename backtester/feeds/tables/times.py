@@ -14,7 +14,7 @@ from backtester.dates import MICROSECONDS_PER_DAY
 from backtester.feeds.source import DateOrder
 from backtester.feeds.tables.days import read_day
 from backtester.feeds.tables.numbers import flags, without_gaps
-from backtester.feeds.tables.sheet import Column
+from backtester.feeds.tables.sheet import Column, distinct_cells
 
 ABSENT = np.iinfo(np.int64).min
 """What stands for no time or no day."""
@@ -123,8 +123,8 @@ def _iso(column: Column) -> Stamps | None:
 
 
 def _spelt(text: Column, find_order: Callable[[list[str]], DateOrder | None]) -> Stamps:
-    encoded = text.dictionary_encode(null_encoding="encode")
-    distinct, place = without_gaps(encoded.dictionary), encoded.indices.to_numpy().astype(np.intp)
+    cells, place = distinct_cells(text)
+    distinct = without_gaps(cells)
     stamps = _counted(distinct) or _written(distinct, find_order)
     unreadable = flags(distinct.is_valid()) & (stamps.wall == ABSENT)
     offset = None if stamps.offset is None else stamps.offset[place]

@@ -15,6 +15,9 @@ from backtester.feeds.tables import limits
 from backtester.feeds.tables.sheet import Column, Row, Sheet
 
 _BATCH_ROWS = 2**15
+_YFINANCE_HEADER_ROWS = [
+    [row, time] for row in ("Ticker", "Price") for time in ("Date", "Datetime")
+]
 
 
 def read_parquet(file: Any, name: str, file_name: str) -> Iterator[Sheet]:
@@ -84,6 +87,11 @@ def read_frame(table: Any, name: str) -> Sheet:
         columns = [_from_pandas(each) for each in (*levels, *(each for _, each in frame.items()))]
     limits.check_columns(len(header), name)
     columns = [_plain(column) for column in columns]
+    if columns and columns[0][:2].to_pylist() in _YFINANCE_HEADER_ROWS:
+        raise InputError(
+            f"{name} has yfinance's other two header rows among its data. Pass the file's path, or "
+            "read it with pandas.read_csv(path, header=[0, 1], index_col=0)."
+        )
     return Sheet(name, "", header, columns, range(len(table)), "table in memory", titles)
 
 

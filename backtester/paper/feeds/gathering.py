@@ -41,10 +41,10 @@ def feed_tables(file: RunFile, tables: Sequence[Mapping[str, Any]]) -> list[Feed
                 feed = build(own)
             except TypeError as error:
                 raise InputError(str(error)) from None
-            data = file.with_full_paths(FeedTable(feed=feed, **{"name": "x", **common}).data)
-            Source(**{**data, "path": "reply"})
-            name = common.get("name", f"feed {number}")
-            built.append(FeedTable(feed=feed, **{**common, "name": name, "data": data}))
+            checked = FeedTable(feed=feed, **{"name": f"feed {number}", **common})
+            data = file.with_full_paths(checked.data)
+            Source(**{**data, "path": "reply"})  # So that a wrong key is found before any request.
+            built.append(dataclasses.replace(checked, data=data))
     return built
 
 

@@ -6,7 +6,6 @@ from typing import Annotated
 from pydantic import Field
 
 from backtester.paper.feeds.requests import WebFeed
-from backtester.paper.feeds.web import check_address
 from backtester.validation import Currency, Name, PositiveCount, terms
 
 HistoryDays = Annotated[PositiveCount, Field(le=36_500)]
@@ -27,9 +26,6 @@ class Ecb(WebFeed):
     history_days: HistoryDays = 400
     url: Name = "https://data-api.ecb.europa.eu/service/data/EXR"
 
-    def __post_init__(self) -> None:
-        check_address(self.url, "url")
-
     def fetch(self, now: datetime, since: datetime | None) -> bytes:
         series = f"D.{'+'.join(self.currencies)}.EUR.SP00.A"
         query = {"format": "csvdata", "startPeriod": first_day(now, since, self.history_days)}
@@ -43,9 +39,6 @@ class Fred(WebFeed):
     series: Annotated[str, Field(pattern=r"^\w+$")]
     history_days: HistoryDays = 400
     url: Name = "https://fred.stlouisfed.org/graph/fredgraph.csv"
-
-    def __post_init__(self) -> None:
-        check_address(self.url, "url")
 
     def fetch(self, now: datetime, since: datetime | None) -> bytes:
         query = {"id": self.series, "cosd": first_day(now, since, self.history_days)}

@@ -13,7 +13,7 @@ import httpx
 from pydantic import Field
 
 from backtester.paper.feeds.base import Feed, FeedError
-from backtester.validation import Count, NotNegative, Positive, PositiveCount, terms
+from backtester.validation import Count, Name, NotNegative, Positive, PositiveCount, terms
 
 _MAX_WAIT_SECONDS = 30.0
 _MAX_RETRY_AFTER_SECONDS = 86_400.0
@@ -30,10 +30,14 @@ class WebFeed(Feed):
 
     abstract = True
 
+    url: Name
     timeout_seconds: Annotated[Positive, Field(le=3600)] = 10.0
     retries: Annotated[Count, Field(le=10)] = 3
     backoff_seconds: NotNegative = 1.0
     max_bytes: PositiveCount = 50_000_000
+
+    def __post_init__(self) -> None:
+        check_address(self.url, "url")
 
     def get(
         self, url: str, query: Mapping[str, str], headers: Mapping[str, str] | None = None
@@ -79,6 +83,15 @@ class WebFeed(Feed):
             raise FeedError(f"cannot be asked: {type(error).__name__}") from None
         _check_body(bytes(body), reply.headers)
         return bytes(body)
+
+
+def check_address(address: str, key: str) -> None:
+    try:
+        url = httpx.URL(address)
+    except httpx.InvalidURL:
+        url = httpx.URL()
+    if url.scheme not in ("http", "https") or not url.host:
+        raise ValueError(f"{key} must be an address that starts with https:// or http://")
 
 
 @contextmanager

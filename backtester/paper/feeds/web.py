@@ -7,8 +7,6 @@ from dataclasses import field
 from datetime import datetime
 from typing import Any
 
-import httpx
-
 from backtester.errors import suggestion
 from backtester.paper.feeds.base import FeedError
 from backtester.paper.feeds.requests import WebFeed
@@ -20,28 +18,15 @@ from backtester.validation import Name, terms
 class Http(WebFeed):
     """`rows` is the dotted path to the rows within a JSON reply, such as "data.quotes"."""
 
-    url: Name
     query: dict[str, str] = field(default_factory=dict)
     headers: dict[str, str] = field(default_factory=dict)
     rows: Name | None = None
-
-    def __post_init__(self) -> None:
-        check_address(self.url, "url")
 
     def fetch(self, now: datetime, since: datetime | None) -> bytes:
         body = self.get(self.url, self.query, self.headers)
         if self.rows or body.removeprefix(b"\xef\xbb\xbf").lstrip().startswith((b"{", b"[")):
             return _as_csv(_rows_of(body, self.rows))
         return body
-
-
-def check_address(address: str, key: str) -> None:
-    try:
-        url = httpx.URL(address)
-    except httpx.InvalidURL:
-        url = httpx.URL()
-    if url.scheme not in ("http", "https") or not url.host:
-        raise ValueError(f"{key} must be an address that starts with https:// or http://")
 
 
 def _rows_of(body: bytes, path: str | None) -> list[dict[str, Any]]:

@@ -4,16 +4,7 @@ Times are whole microseconds since 1970 in UTC, and JSON is text, so that both d
 exactly what they were given.
 """
 
-from sqlalchemy import (
-    BigInteger,
-    Boolean,
-    Column,
-    ForeignKey,
-    Integer,
-    MetaData,
-    Table,
-    Text,
-)
+from sqlalchemy import BigInteger, Boolean, Column, ForeignKey, Integer, MetaData, Table, Text
 
 metadata = MetaData(
     naming_convention={
