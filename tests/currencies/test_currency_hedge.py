@@ -170,7 +170,7 @@ def test_the_split_agrees_with_the_ledger_day_by_day(way, home, fill):
     sources, journal = result.attribution, result.journal
     interest = journal.query("account == 'cash' and description == 'interest'")
     rate = path(50).close.to_numpy() ** (1 if home == "USD" else -1)
-    asset = daily(sources.query("symbol in ['XYZ', 'BILL']")) + rate * daily(
+    asset = daily(sources.query("symbol in ['XYZ', 'BILL'] and source != 'fx'")) + rate * daily(
         interest.query("currency != @home")
     )
     np.testing.assert_allclose(split.pnl, daily(sources), atol=1e-6)

@@ -136,10 +136,15 @@ def test_rate_moves_and_carry_are_told_apart():
 
 def test_a_delta_hedge_stays_flat_through_delivery():
     result = backtest(DeltaHedge("EURUSD"), instruments=[forward()], positions={"F": 1e6})
-    # Interest is hedged once it is booked, which is after the day's trading.
-    assert result.risk.delta.abs().max() < 1.01e6 * EUR * 3 / 365
+    assert result.risk.delta.abs().max() < 1
+
+
+def test_a_forward_hedged_in_spot_gains_the_points_up_to_the_spot_date():
     # Spot trades are cash at once, while a forward's points start at the spot date.
-    assert abs(result.equity.equity.iloc[-1]) == pytest.approx(1.1e6 * 0.03 * 2 / 365, rel=0.05)
+    still = path(volatility=0)
+    result = backtest(DeltaHedge("EURUSD"), still, [forward()], positions={"F": 1e6}, end=DELIVERY)
+    at_delivery = 1.1e6 * (math.exp((USD - EUR) * 94 / 365) - math.exp((USD - EUR) * 92 / 365))
+    assert result.pnl == pytest.approx(at_delivery, rel=0.02)
 
 
 def test_a_future_at_parity_nets_with_spot():
@@ -228,6 +233,11 @@ def test_a_forward_rate_is_for_a_tenor_a_date_or_its_text():
     assert rates == pytest.approx([1.1 * math.exp((USD - EUR) * 92 / 365)] * 3)
     with pytest.raises(InputError, match="a date or a tenor"):
         ask(lambda context: context.forward_rate("EURUSD", 0.25))
+
+
+def test_a_misspelt_currency_does_not_pass_for_one_with_no_assets():
+    with pytest.raises(InputError, match="not a currency code"):
+        ask(lambda context: context.net_assets("eur"))
 
 
 def test_overnight_is_not_taken_for_the_day_after_spot():

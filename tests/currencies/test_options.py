@@ -176,7 +176,7 @@ def test_a_delta_hedge_is_delivered_away():
         positions={"O": -1e6},
         market={"volatility": {"EURUSD": smile}},
     )
-    assert result.risk.delta.abs().max() < 1.01e6 * EUR * 3 / 365
+    assert result.risk.delta.abs().max() < 1
     assert abs(cash_moved(result, but=())["EUR"]) < 1
 
 
@@ -210,6 +210,6 @@ def test_a_greek_hedge_flattens_gamma_and_vega_on_a_smile():
     )
     for greek in ("gamma", "vega"):
         assert both.risk[greek].abs().max() < 1e-4 * delta_only.risk[greek].abs().min()
-    assert both.risk.delta.abs().max() < 1.01e6 * EUR * 3 / 365
+    assert both.risk.delta.abs().max() < 1
     assert both.equity.pnl.std() < 0.6 * delta_only.equity.pnl.std()
     assert both.journal.query("currency == 'EUR' and description == 'interest'").amount.any()

@@ -330,6 +330,15 @@ def test_cross_currency_risk_is_split_by_currency():
         (lambda: payer(maturity="2014-01-01"), "must end after it starts"),
         (lambda: payer(maturity="soon"), "not a tenor"),
         (lambda: bond_analytics(payer(), START, clean_price=99), "takes a Bond and a date"),
+        (lambda: payer(index={"name": LIBOR, "fallback_spread": 0.26161}), "fallback_spread"),
+        (
+            lambda: hold(
+                EVERY_KIND[2],
+                frame(**{LIBOR: libor()}),
+                volatility={LIBOR: {"type": "normal", "value": 0.8}},
+            ),
+            "write 0.008 for 80 basis points",
+        ),
         (lambda: payer(currency="EUR"), "its index is not"),
         (
             lambda: Fra("F", index=LIBOR, start="2024-01-08", notional=1, rate=0),

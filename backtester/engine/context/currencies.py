@@ -5,8 +5,6 @@ from datetime import date
 from backtester.engine.context.base import ContextBase
 from backtester.errors import InputError
 from backtester.instruments.rates.base import day_or_tenor
-from backtester.portfolio.ledger import RECEIVABLE
-from backtester.portfolio.marks import marked_batches
 from backtester.pricing.currencies.parity import parity, today, value_dates
 
 
@@ -27,9 +25,6 @@ class CurrenciesContext(ContextBase):
 
     def net_assets(self, currency: str) -> float:
         """The part of equity that is held in one currency, in that currency."""
-        book = self._book
-        held = sum(
-            float(each.value.sum()) for each in marked_batches(book) if each.currency == currency
-        )
-        cash, due = self._engine.accruals.cash_to_date(), book.ledger.balances[RECEIVABLE]
-        return cash.get(currency, 0.0) + held + due.get(currency, 0.0)
+        if not (len(currency) == 3 and currency.isupper()):
+            raise InputError(f"{currency!r} is not a currency code such as 'USD'")
+        return self._book.net_assets(currency)

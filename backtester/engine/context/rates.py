@@ -12,7 +12,6 @@ from backtester.errors import InputError
 from backtester.instruments.rates import BondFuture, Fra, Swap, Swaption
 from backtester.market.curves.buckets import Buckets, quote_buckets
 from backtester.market.scenario import Scenario
-from backtester.portfolio.lifecycles import lifecycle_for
 from backtester.portfolio.positions import checked_value
 from backtester.pricing.arguments import Array
 from backtester.pricing.curves.bonds import Delivery, deliveries
@@ -73,13 +72,6 @@ class RatesContext(ContextBase):
             assert isinstance(pricer, CurvePricer)
             values.append(float(pricer.prices(pricer.snapshot(self._market))[0]))
         return values[0] / (values[0] - values[1])
-
-    def can_deal(self, symbol: str) -> bool:
-        """Whether a contract's quote, or else one that its model follows, is stamped now."""
-        contract, market = self._market.known_contract(symbol), self._market
-        inputs = lifecycle_for(contract).priced_by(contract, market)
-        bars = map(market.fresh, [symbol] if symbol in market.bars else inputs)
-        return any(bar is not None and bar.price is not None for bar in bars)
 
     def deliveries(self, symbol: str) -> list[Delivery]:
         """Each bond that a bond future can deliver, by implied repo rate: the cheapest first."""

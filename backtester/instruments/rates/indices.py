@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import PlainValidator
+from pydantic import Field, PlainValidator
 
 from backtester.dates.business_days import Centres, TenorText, business_days
 from backtester.dates.day_counts import DayCount
@@ -36,7 +36,7 @@ class RateIndex:
     series: Name | None = None
     last_fixing: date | None = None
     fallback: Annotated[Any, PlainValidator(lambda given: given and rate_index(given))] = None
-    fallback_spread: Number = 0.0
+    fallback_spread: Annotated[Number, Field(ge=-0.1, le=0.1)] = 0.0
 
     def __post_init__(self) -> None:
         if not re.fullmatch("[A-Z]{3}-.+", self.name):

@@ -42,7 +42,7 @@ ByTenor = dict[TenorText, Name | Number]
 
 @terms
 class Curve(RateModel):
-    """Each quote is a series of the data, or a constant, under its tenor. docs/rates.md has more.
+    """Each quote is a series of the data, or a constant, under its tenor. docs/curves.md has more.
 
     `futures` and `bonds` name instruments. Under a currency, the curve discounts. Under an index's
     name it only projects, and its swaps are discounted on the currency's rate. A quote that is

@@ -17,6 +17,9 @@ from backtester.pricing.pricers.rates.base import Integers, Snapshot, day_left
 from backtester.pricing.pricers.rates.payments import PaymentsPricer
 from backtester.pricing.view import MarketView
 
+# Beyond this, it was written in percent or in basis points.
+_MAX_NORMAL_VOLATILITY = 0.15
+
 
 def _days_to_end_of(day: Integers, snapshot: Snapshot) -> Array:
     return np.asarray(np.maximum(day - snapshot.today + snapshot.day_left, 0.0))
@@ -40,7 +43,13 @@ class RateOptionPricer(PaymentsPricer):
         volatility, uncertain = np.zeros(len(years)), years > 0
         if uncertain.any():
             volatility[uncertain] = market.volatility(name, strikes[uncertain], years[uncertain])
-        return replace(snapshot, volatility=volatility, normal=market.is_normal(name))
+        normal = market.is_normal(name)
+        if normal and market.observed is market and volatility.max() > _MAX_NORMAL_VOLATILITY:
+            raise InputError(
+                f"the normal volatility of {name} is {volatility.max():g}. It is in rate units: "
+                "write 0.008 for 80 basis points a root year."
+            )
+        return replace(snapshot, volatility=volatility, normal=normal)
 
     def value(self, market: MarketView) -> Valuation:
         try:
