@@ -52,7 +52,7 @@ OPTIONAL_SCHEMAS = {
     "margin": _schema("initial maintenance equity"),
     "contracts": _schema(
         "symbol:text type:text valued_as:text underlying:text nets_under:text chain:text "
-        "expiry:time right:text strike exercise:text premium:text base:text legs:text"
+        "expiry:time right:text strike exercise:text premium:text base:text legs:text terms:text"
     ),
     "option_inputs": _schema(
         "symbol:text underlying_price volatility rate dividend_yield model:text dividends:text"

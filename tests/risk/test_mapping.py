@@ -1,10 +1,11 @@
+import json
 from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from backtester import Equity, Future, Index, InputError, Swap, risk_at
+from backtester import Equity, Future, FxForward, FxSpot, Index, InputError, Swap, risk_at
 from backtester.results.desk_units import in_desk_units
 from tests.building import bars, day
 from tests.rates import markets
@@ -124,3 +125,39 @@ def test_given_betas_map_to_an_index_that_the_run_never_saw():
     assert book.beta_greeks("SPX", betas={"XYZ": 1.2})["delta"] == pytest.approx(1320)
     with pytest.raises(InputError, match="unknown symbol 'SPX'"):
         book.beta_greeks("SPX")
+
+
+def test_a_limit_on_a_currency_s_rho_takes_in_its_projection_curve():
+    swap = Swap(
+        "SWAP",
+        index=markets.LIBOR,
+        start=date(2024, 2, 1),
+        maturity="5Y",
+        rate=0.04,
+        notional=1e6,
+        pay="fixed",
+    )
+    _, result = ask(
+        lambda risk: None,
+        bars("XYZ", [1.0]),
+        instruments=[Equity("XYZ"), swap],
+        positions={"SWAP": 1},
+        market={"rate": {"USD": 0.04, markets.LIBOR: 0.04}},
+        risk={"limit": [{"measure": "rho", "subject": "USD", "max_value": 1}]},
+    )
+    # A par swap gains a basis point a year for five years.
+    annuity = sum(np.exp(-0.04 * year) for year in np.arange(0.5, 5.1, 0.5)) / 2
+    assert result.table("limits").value.item() == pytest.approx(100 * annuity, rel=0.03)
+    assert json.loads(result.table("contracts").terms.dropna().item())["notional"] == 1e6
+
+
+def test_the_two_rates_of_a_currency_forward_are_not_netted():
+    forward = FxForward("FORWARD", underlying="EURUSD", delivery=day(365).date(), rate=1.1)
+    found, _ = ask(
+        lambda risk: risk.value_greeks().rho,
+        bars("EURUSD", [1.1]),
+        instruments=[FxSpot("EURUSD"), forward],
+        positions={"FORWARD": 1e6},
+        market={"rate": {"USD": 0, "EUR": 0}},
+    )
+    assert found.to_dict() == pytest.approx({"EURUSD": 110, "EUR": -110}, rel=0.01)

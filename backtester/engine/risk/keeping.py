@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Mapping
 
 from backtester.engine.recorder import Recorder
+from backtester.engine.settings import describe
 from backtester.events import Adjustment
 from backtester.portfolio.book import Book
 from backtester.portfolio.marks import Mark
@@ -52,7 +53,10 @@ class InputKeeper:
         market, in_use = self._book.market, dict.fromkeys(symbols)
         for symbol in in_use:
             if symbol not in self.written:
-                self._recorder.add("contracts", terms_in(market, symbol))
+                terms, whole = terms_in(market, symbol), None
+                if terms.valued_as == "model":
+                    whole = json.dumps(describe(market.contract(symbol)), ensure_ascii=False)
+                self._recorder.add("contracts", (*terms, whole))
         declared = market.catalog.declared
         self.written = {symbol: None for symbol in self.written if symbol in declared} | in_use
 

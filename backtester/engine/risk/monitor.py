@@ -22,7 +22,7 @@ Answer = TypeVar("Answer")
 
 
 def book_risk(engine: "Engine") -> BookRisk:
-    standing = standing_of(engine.book, engine.accruals.cash_to_date())
+    standing = standing_of(engine.book)
     return BookRisk(standing, MarketHistory(standing, engine.market), _names(engine))
 
 
@@ -147,12 +147,18 @@ class RiskMonitor:
             if ladder.underlying:
                 names.check_underlying(ladder.underlying)
         for limit in settings.limit:
-            if limit.measure in GREEKS and limit.subject and limit.subject not in names.curves:
-                names.check_underlying(limit.subject)
-                if terms_in(self._engine.market, limit.subject).valued_as in ("option", "model"):
-                    raise InputError(
-                        f"the limit on {limit.subject} must name its underlying or its curve"
-                    )
+            if limit.measure in GREEKS and limit.subject:
+                self._check_subject(limit.subject, names)
         for each in settings.value_at_risk:
             if each.changes_needed >= self._engine.settings.history_bars:
                 raise InputError(f"{each.label} needs history_bars above {each.changes_needed}")
+
+    def _check_subject(self, subject: str, names: Names) -> None:
+        """Greeks that net under another name would be checked here as zero."""
+        if subject in names.curves and len(subject) == len("USD"):
+            return
+        terms = terms_in(self._engine.market, subject)
+        is_rate_index = terms.type == "series" and subject.partition("-")[0] in names.curves
+        if is_rate_index or terms.valued_as in ("option", "model"):
+            raise InputError(f"the limit on {subject} must name its underlying or its currency")
+        names.check_underlying(subject)

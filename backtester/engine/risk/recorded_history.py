@@ -101,26 +101,16 @@ class RecordedHistory(History):
     def _options(self) -> pd.DataFrame:
         terms, currencies = self.book.terms, self._positions.groupby("symbol")["currency"].last()
         rows = self._rows("option_inputs")
-        described = [
-            (
-                symbol,
-                each.underlying,
-                each.nets_under,
-                each.expiry,
-                each.premium,
-                currencies[symbol],
-            )
-            for symbol in rows["symbol"].unique()
-            for each in [terms(symbol)]
-        ]
-        columns = ["symbol", "underlying", "nets_under", "expiry", "premium", "currency"]
-        rows = rows.merge(pd.DataFrame(described, columns=columns), on="symbol")
+        described = pd.DataFrame(map(terms, rows["symbol"].unique()), columns=list(Terms._fields))
+        columns = ["symbol", "underlying", "nets_under", "expiry", "premium"]
+        rows = rows.merge(described[columns], on="symbol").join(currencies, on="symbol")
         return rows.assign(base=rows["underlying"].map(lambda symbol: terms(symbol).base))
 
     @cached_property
     def _prices(self) -> pd.DataFrame:
         """Marks come last, to be preferred. A fill gives the last price of what was closed."""
         fills = self._fills[self._fills["reason"].isin(("order", "expiry"))]
+        held = self._positions
         linear = {
             symbol: each.underlying
             for symbol, each in self._terms.items()
@@ -133,11 +123,7 @@ class RecordedHistory(History):
         ]
         sources = [
             (fills["day"], fills["symbol"].map(linear), fills["reference_price"]),
-            (
-                self._positions["day"],
-                self._positions["symbol"].map(linear),
-                self._positions["price"],
-            ),
+            (held["day"], held["symbol"].map(linear), held["price"]),
             (self._options["day"], self._options["underlying"], self._options["underlying_price"]),
         ]
         columns = ["day", "symbol", "price"]

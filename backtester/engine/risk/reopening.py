@@ -38,15 +38,16 @@ def risk_at(
         return known.get(symbol) or Terms(symbol, "series", "linear", symbol, symbol)
 
     book, held = Standing(now, terms), read_rows(result, "positions", now, now)
-    if not set(held["symbol"]) <= known.keys():
-        raise InputError("this result has no contracts' terms: run it again with this version")
+    if unknown := set(held["symbol"]) - known.keys():
+        raise InputError(f"this result's contracts table has no terms for {min(unknown)}")
     held["valued_as"] = [terms(symbol).valued_as for symbol in held["symbol"]]
     held["units"] = held["quantity"] * held["multiplier"]
     if others := [terms(symbol) for symbol in held["symbol"][held["valued_as"] == "model"]]:
         raise InputError(
             f"the book at {format_instant(now)} holds {others[0].symbol}, of type "
-            f"{others[0].type}, which only a running engine can revalue. Ask for its stresses "
-            "and ladders in the run's [risk] table."
+            f"{others[0].type}, which only a running engine can revalue. Its greeks at each mark "
+            "are in result.risk, or risk.parquet. For stresses, ladders and value at risk, run it "
+            "again with a [risk] table."
         )
     linear = held.loc[held["valued_as"] == "linear", ["currency", "symbol", "units", "price"]]
     for row in linear.itertuples(index=False, name=None):

@@ -69,7 +69,12 @@ class BookRisk(MappedRisk):
     ) -> pd.DataFrame:
         """A row for each combination of the moves, in decimals, and of calendar `days` passing."""
         book = self._book
-        ladder = Ladder(price_return=price_return, volatility_change=volatility_change, days=days)  # type: ignore[arg-type]
+        ladder = Ladder(
+            underlying=underlying,
+            price_return=price_return,  # type: ignore[arg-type]
+            volatility_change=volatility_change,  # type: ignore[arg-type]
+            days=days,  # type: ignore[arg-type]
+        )
         if underlying:
             self._names.check_underlying(underlying)
         held = sorted({book.terms(symbol).nets_under for symbol in book.prices})

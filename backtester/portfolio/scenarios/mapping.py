@@ -43,7 +43,7 @@ class MappedRisk:
         return self._standing
 
     def value_greeks(self) -> pd.DataFrame:
-        """A row for each underlying, and for each curve that rate contracts rest on.
+        """A row for each underlying, and for each currency whose rates the book rests on.
 
         Delta is money of underlying, gamma is money of delta per 1% move, vega is per volatility
         point, theta is per calendar day, and rho is per basis point.
@@ -51,8 +51,8 @@ class MappedRisk:
         book, rows = self._book, dict[str, Array]()
         for each in book.exposures:
             sums = [each.delta.sum(), each.gamma.sum() / 100, each.vega.sum() / 100]
-            row = rows.setdefault(book.terms(each.symbol).nets_under, np.zeros(len(GREEKS)))
-            row[:4] += [*sums, each.theta.sum() / 365]
+            name = book.rate_indices.get(each.symbol) or book.terms(each.symbol).nets_under
+            rows.setdefault(name, np.zeros(len(GREEKS)))[:4] += [*sums, each.theta.sum() / 365]
         for symbol, _, _, rho in book.rate_exposures:
             row = rows.setdefault(book.terms(symbol).nets_under, np.zeros(len(GREEKS)))
             row[4] += rho.sum() / 10_000

@@ -33,8 +33,8 @@ class MarketHistory(History):
     """Past rates and volatilities are the run's own models, on the market as it then stood."""
 
     advice = (
-        "Raise warm_up_instants and history_bars, or lower window_days. A surface from option chains "
-        "has a history only from the start of a run with a [risk] table."
+        "Raise warm_up and history_bars, or lower window_days. A surface from option "
+        "chains has a history only from the start of a run with a [risk] table."
     )
 
     def __init__(self, book: Standing, market: Market) -> None:

@@ -45,12 +45,20 @@ class Exposure(NamedTuple):
 
 
 class RateExposure(NamedTuple):
-    """Money per 1.00 of a curve's zero rate at each of `years`, from positions on `symbol`."""
+    """Money per 1.00 of a curve's zero rate at each of `years`. It nets with risk to `symbol`."""
 
     symbol: str
     curve: str
     years: Array
     rho: Array
+
+    @classmethod
+    def of(
+        cls, symbol: str, curve: str | None, foreign: str | None, years: Array, held: Array
+    ) -> list["RateExposure"]:
+        """A pair's two rates move apart, so the `foreign` one nets under its own currency."""
+        own = [cls(symbol, curve, years, held[RHO])] if curve else []
+        return own + ([cls(foreign, foreign, years, held[DIVIDEND_RHO])] if foreign else [])
 
 
 class Part(Protocol):
@@ -137,12 +145,8 @@ class OptionPart:
 
     @cached_property
     def rate_exposures(self) -> list[RateExposure]:
-        rows = ((self._curve, RHO), (self.underlying.base, DIVIDEND_RHO))
-        return [
-            RateExposure(self.underlying.symbol, curve, self._years, self._base[row] * self._units)
-            for curve, row in rows
-            if curve
-        ]
+        underlying, held = self.underlying, self._base * self._units
+        return RateExposure.of(underlying.symbol, self._curve, underlying.base, self._years, held)
 
     def pnl(self, moves: Moves) -> Array:
         total, step = np.zeros(len(moves.days)), max(_VALUATIONS_PER_CALL // len(self._sign), 1)
@@ -157,11 +161,8 @@ class OptionPart:
 
     def _table(self, moves: Moves, rows: NDArray[np.intp], elapsed: float) -> Array:
         """By greek, scenario and option."""
-        inputs, symbol, on_futures = (
-            self.inputs,
-            self.underlying.symbol,
-            bool(self.underlying.chain),
-        )
+        inputs, symbol = self.inputs, self.underlying.symbol
+        on_futures = bool(self.underlying.chain)
         some = moves.only(rows)
         # The share drops by a dividend that goes ex before expiry. Its holder is paid, and so even.
         ex_years, amounts = inputs.dividends.T
@@ -190,8 +191,6 @@ class OptionPart:
         table = option_table(self._style, inputs.normal, sign, strike, carry, volatility.ravel())
         expired, payoff = years == 0, np.maximum(sign * (spot.ravel() - strike), 0.0)
         table[:, expired] = 0.0
-        table[VALUE, expired], table[DELTA, expired] = (
-            payoff[expired],
-            (sign * (payoff > 0))[expired],
-        )
+        table[VALUE, expired] = payoff[expired]
+        table[DELTA, expired] = (sign * (payoff > 0))[expired]
         return table.reshape(len(table), len(rows), -1)

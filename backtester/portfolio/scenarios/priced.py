@@ -14,7 +14,7 @@ from backtester.portfolio.positions import Batch, checked_value
 from backtester.portfolio.scenarios.moves import Moves, Shifts
 from backtester.portfolio.scenarios.parts import Exposure, RateExposure
 from backtester.pricing.arguments import Array
-from backtester.pricing.greeks import DIVIDEND_RHO, RHO, VEGA
+from backtester.pricing.greeks import VEGA
 from backtester.pricing.pricers import Pricer
 from backtester.pricing.pricers.currencies.forwards import FxExchangePricer, exchange_table
 from backtester.pricing.pricers.rates.base import CurvePricer
@@ -51,6 +51,7 @@ class PricedPart:
     def __init__(self, market: Market, currency: str, pricer: Pricer, units: Array) -> None:
         self.currency = currency
         self._market, self._pricer, self._units = market, pricer, units
+        self.is_on_curves = isinstance(pricer, CurvePricer)
         heard = _Listening(market)
         self.valuation = checked_value(pricer, heard)
         first = pricer.contracts[0]
@@ -68,7 +69,7 @@ class PricedPart:
     def exposures(self) -> list[Exposure]:
         market, valuation, units = self._market, self.valuation, self._units
         contracts = self._pricer.contracts
-        if isinstance(self._pricer, CurvePricer):
+        if self.is_on_curves:
             return list(self._curve_exposures())
         found = []
         tables = {contracts[0].underlying_symbol: valuation.greeks, **valuation.other_greeks}
@@ -82,11 +83,11 @@ class PricedPart:
     def rate_exposures(self) -> list[RateExposure]:
         contracts, factors, units = self._pricer.contracts, self.valuation.factors, self._units
         symbol = contracts[0].underlying_symbol
-        if isinstance(self._pricer, CurvePricer):
+        if self.is_on_curves:
             exposure = factors["evaluation"].exposure
             amounts = exposure.amount * units[exposure.contract]
             return [
-                RateExposure(curve, curve, exposure.days[on] / 365, amounts[on])
+                RateExposure(curve[:3], curve, exposure.days[on] / 365, amounts[on])
                 for row, curve in enumerate(factors["snapshot"].curves)
                 if (on := exposure.row == row).any()
             ]
@@ -96,8 +97,8 @@ class PricedPart:
             by_leg = [size * leg.sign for each, size in pairs for leg in each.legs]
             years = factors["parity"].years
             held = exchange_table(factors["parity"], factors["strike"]) * by_leg
-        rows = ((self.currency, RHO), (self._market.foreign_currency(symbol), DIVIDEND_RHO))
-        return [RateExposure(symbol, curve, years, held[row]) for curve, row in rows if curve]
+        foreign = self._market.foreign_currency(symbol)
+        return RateExposure.of(symbol, self.currency, foreign, years, held)
 
     def pnl(self, moves: Moves) -> Array:
         returns = {symbol: moves.return_of(symbol) for symbol in self.prices}
@@ -123,8 +124,7 @@ class PricedPart:
 
     def _curve_exposures(self) -> Iterator[Exposure]:
         held = self.valuation.greeks * self._units
-        curve = self.valuation.factors["snapshot"].curves[0]
-        symbol, years = next(iter(self.volatility_years.items()), (curve, 0.0))
+        symbol, years = next(iter(self.volatility_years.items()), (self.currency, 0.0))
         count = len(held[VEGA])
         yield Exposure.of(symbol, 0.0, np.full(count, years), np.zeros(count), held)
         for pair in self.prices:

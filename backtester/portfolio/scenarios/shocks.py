@@ -56,11 +56,8 @@ def stress_moves(book: Standing, stress: Stress) -> Moves:
     if not isinstance(price, dict):
         price = {symbol: price for symbol in book.prices if not book.is_pair(symbol)}
     if not isinstance(volatility, dict):
-        in_price_units = [symbol for symbol, normal in book.volatilities.items() if normal]
-        if volatility and in_price_units:
-            raise InputError(
-                f"the volatility of {in_price_units[0]} is in price units: give changes by name"
-            )
+        if volatility:
+            _refuse_price_units(book, book.volatilities)
         volatility = dict.fromkeys(book.volatilities, volatility)
     if not isinstance(rate, dict):
         rate = dict.fromkeys(book.curves, rate)
@@ -77,7 +74,17 @@ def ladder_moves(book: Standing, ladder: Ladder, underlying: str) -> tuple[Array
     """The rungs, as rows of price return, volatility change and days, and their moves."""
     rungs = np.array(list(product(ladder.price_return, ladder.volatility_change, ladder.days)))
     shifts = Shifts(np.zeros(1), rungs[:, 1:2])
-    return rungs, _resolved(book, rungs[:, 2], {underlying: rungs[:, 0]}, {underlying: shifts}, {})
+    moves = _resolved(book, rungs[:, 2], {underlying: rungs[:, 0]}, {underlying: shifts}, {})
+    if ladder.underlying is None and shifts.changes.any():
+        _refuse_price_units(book, moves.volatilities)
+    return rungs, moves
+
+
+def _refuse_price_units(book: Standing, symbols: Collection[str]) -> None:
+    """One change cannot suit both a volatility in percent and one in points."""
+    for symbol in symbols:
+        if book.volatilities[symbol]:
+            raise InputError(f"the volatility of {symbol} is in price units: move it by name")
 
 
 def _resolved(
@@ -91,7 +98,9 @@ def _resolved(
     moved = {name for name, sizes in returns.items() if sizes.any()}
     moved |= volatilities.keys() - book.volatilities.keys()
     if derived := book.derivatives & moved:
-        raise InputError(f"{min(derived)} is valued by a model: move its underlying or its rates")
+        raise InputError(
+            f"{min(derived)} has no price of its own to move: move its underlying or its rates"
+        )
     for symbol in book.prices:
         terms = book.terms(symbol)
         if name := _nearest(book, symbol, returns):

@@ -10,8 +10,6 @@ import numpy as np
 from backtester.dates import Instant
 from backtester.market.currencies import Route, route
 from backtester.portfolio.book import Book
-from backtester.portfolio.ledger import RECEIVABLE
-from backtester.portfolio.marks import marked_batches
 from backtester.portfolio.scenarios.moves import Moves, Terms, terms_in
 from backtester.portfolio.scenarios.parts import (
     Exposure,
@@ -24,7 +22,7 @@ from backtester.portfolio.scenarios.parts import (
 from backtester.portfolio.scenarios.priced import priced_parts
 from backtester.pricing.arguments import Array
 from backtester.pricing.pricers import Valuation
-from backtester.risk import taylor_pnl
+from backtester.risk.greeks import taylor_pnl
 
 
 class Foreign(NamedTuple):
@@ -41,6 +39,7 @@ class Standing:
 
     `volatilities` says whether each is in price units. `derivatives` are held, and have no price
     of their own to move. `unmoved` are marked to quotes whose spread no scenario changes.
+    `rate_indices` has the currency of each index that caps or swaptions are on.
     """
 
     now: Instant
@@ -52,11 +51,13 @@ class Standing:
     curves: set[str] = field(default_factory=set)
     derivatives: set[str] = field(default_factory=set)
     unmoved: set[str] = field(default_factory=set)
+    rate_indices: dict[str, str] = field(default_factory=dict)
 
     def add_linear(self, currency: str, symbol: str, units: float, price: float) -> None:
         underlying = self.terms(symbol).underlying
         self.parts.append(LinearPart(currency, underlying, units * price))
         self.prices[underlying] = price
+        self.derivatives.update({symbol} - {underlying})
 
     def add_options(
         self, currency: str, symbols: list[str], units: Array, prices: Array, inputs: OptionInputs
@@ -145,19 +146,15 @@ def option_inputs(valuation: Valuation, normal: bool) -> OptionInputs:
     return OptionInputs._make([*(valuation.factors[name] for name in names), normal])
 
 
-def standing_of(book: Book, cash: Mapping[str, float]) -> Standing:
-    """`cash` is by currency, with interest to date."""
-    market, net_assets, known = book.market, dict(cash), dict[str, Terms]()
+def standing_of(book: Book) -> Standing:
+    market, known = book.market, dict[str, Terms]()
 
     def terms(symbol: str) -> Terms:
         return known.get(symbol) or known.setdefault(symbol, terms_in(market, symbol))
 
     standing = Standing(market.now, terms)
-    for currency, amount in book.ledger.balances[RECEIVABLE].items():
-        net_assets[currency] = net_assets.get(currency, 0.0) + amount
-    for batch, marked in zip(book.batches(), marked_batches(book), strict=True):
-        holdings, valuation, currency = marked.holdings, marked.valuation, marked.currency
-        net_assets[currency] = net_assets.get(currency, 0.0) + float(marked.value.sum())
+    for batch in book.batches():
+        holdings, valuation, currency = batch.holdings, book.valuation(batch), batch.currency
         first = terms(holdings.symbols[0])
         if first.valued_as == "linear":
             for held in zip(holdings.symbols, holdings.units, valuation.price, strict=True):
@@ -174,9 +171,12 @@ def standing_of(book: Book, cash: Mapping[str, float]) -> Standing:
                 standing.parts.append(part)
                 standing.prices.update({symbol: market.price(symbol) for symbol in part.prices})
                 standing.curves.update(part.curves)
+                if part.is_on_curves:
+                    standing.rate_indices |= dict.fromkeys(part.volatility_years, currency)
                 standing.volatilities.update(
                     {name: market.is_normal(name) for name in part.volatility_years}
                 )
+    net_assets = {currency: book.net_assets(currency) for currency in book.currencies()}
     standing.foreign = foreign_holdings(book, net_assets)
     for each in standing.foreign.values():
         standing.prices.update({pair: market.price(pair) for pair, _ in each.route})
