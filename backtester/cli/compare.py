@@ -17,8 +17,8 @@ def compare(
     ] = None,
 ) -> None:
     """Set runs side by side, with the settings that differ."""
+    from backtester.files import write_page
     from backtester.results.comparison import readable
-    from backtester.results.files import write_page
     from backtester.results.report.comparing import render_comparison
     from backtester.results.result import load
 

@@ -22,6 +22,7 @@ Out = Annotated[
 ]
 
 _MOST_UNDERLYINGS = 5
+_MOST_RATES = 12
 _WIDTH_OF_A_PIPE = 1000
 
 
@@ -71,15 +72,19 @@ def print_table(title: str, rows: Iterable[Sequence[str]], align: str) -> None:
     typer.echo()
 
 
-def print_summary(result: "Result", report: Path) -> None:
+def print_summary(result: "Result", report: Path | None) -> None:
     """The first screen of the report, for a result of any kind, and where the rest is."""
     from backtester.results.analysis import Analysis
-    from backtester.results.overview import Overview
+    from backtester.results.overview import Overview, effective_rates
 
     analysis = Analysis(result)
     overview = Overview(analysis)
     print_table(overview.title, overview.facts.items(), "ll")
     print_table("Result", overview.lines.values(), "lrl")
+    if len(rates := effective_rates(analysis)):
+        title = "Effective rates" if len(rates) <= _MOST_RATES else "The latest effective rates"
+        rows = [list(rates.columns), *rates[:_MOST_RATES].to_numpy().tolist()]
+        print_table(title, rows, "ll".ljust(len(rates.columns), "r"))
     sources = [
         (wording.words(name), wording.money(amount), analysis.currency)
         for name, amount in overview.sources.items()
@@ -90,4 +95,5 @@ def print_summary(result: "Result", report: Path) -> None:
     if (others := len(overview.last_greeks) - _MOST_UNDERLYINGS) > 0:
         typer.echo(f"The report has the risk on {wording.counted(others, 'more underlying')}.\n")
     print_table("What to distrust", overview.cautions, "ll")
-    typer.echo(wording.printable(f"Report: {report.expanduser().resolve()}"))
+    if report is not None:
+        typer.echo(wording.printable(f"Report: {report.expanduser().resolve()}"))

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from backtester.portfolio.ledger import POSITIONS
 from backtester.results import metrics
 from backtester.results.desk_units import in_desk_units
 from backtester.results.round_trips import round_trips
@@ -29,6 +31,8 @@ class Analysis:
         self.currency: str = self.manifest.get("currency", "")
         self.settings: dict[str, Any] = self.manifest.get("settings", {})
         self.starting_cash: float = self.manifest.get("starting_cash") or 0.0
+        self.fill = str((self.settings.get("execution") or {}).get("fill"))
+        self.inputs = [PurePath(each["name"]).name for each in self.manifest.get("inputs") or ()]
 
     def has(self, table: str, *columns: str) -> bool:
         """Whether the table is there with at least one row, and with these columns."""
@@ -56,8 +60,25 @@ class Analysis:
         )
 
     @cached_property
+    def ordered_fills(self) -> pd.DataFrame:
+        """Without opening positions, expiries and the like."""
+        return self.fills[self.fills["order"].notna()]
+
+    @cached_property
     def round_trips(self) -> pd.DataFrame:
-        return round_trips(self.fills)
+        fills, paid_for = self.result.table("fills"), set[str]()
+        if fills["exchange_rate"].ne(1).any():
+            # Only what is paid for has a cost in the journal's account of positions.
+            for batch in self.result.batches("journal", ["account", "symbol"]):
+                costs = batch.filter(pc.field("account") == POSITIONS)
+                paid_for.update(costs["symbol"].unique().to_pylist())
+        return round_trips(fills, paid_for)
+
+    @cached_property
+    def period_pnl(self) -> "pd.Series[float]":
+        """By each period's end. What the first instant's trades cost counts in the first."""
+        ends = self.equity.iloc[1:]
+        return ends - ends.shift(fill_value=self.starting_cash)
 
     @cached_property
     def greeks(self) -> pd.DataFrame:
@@ -86,6 +107,14 @@ class Analysis:
         pieces = [batch.filter(is_last) for batch in self.result.batches("positions")]
         frame: pd.DataFrame = pa.concat_tables(pieces).to_pandas()
         return frame
+
+    @cached_property
+    def spot_pairs(self) -> set[str]:
+        """Their positions are tallies of deals, whose amounts are in cash already."""
+        if not self.has("contracts"):
+            return set()
+        contracts = self.result.table("contracts")
+        return set(contracts.loc[contracts["valued_as"] == "cash", "symbol"])
 
     @cached_property
     def by_source_and_symbol(self) -> "pd.Series[float]":

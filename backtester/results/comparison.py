@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +10,14 @@ import pandas as pd
 
 from backtester.errors import InputError
 from backtester.results import wording
+from backtester.results.analysis import Analysis
+from backtester.results.overview import Overview
+from backtester.results.summary import FiguresByRun, side_by_side
 
 if TYPE_CHECKING:
     from backtester.results.result import Result
+
+_MOST_SETTINGS = 20
 
 
 class Results(Mapping[str, "Result"]):
@@ -47,7 +53,7 @@ class Results(Mapping[str, "Result"]):
     def summary(self, *, risk_free_rate: float = 0.0) -> pd.DataFrame:
         """Each run's `summary` as a column, in that run's own currency."""
         columns = {name: run.summary(risk_free_rate=risk_free_rate) for name, run in self.items()}
-        return pd.concat(columns, axis=1, sort=False)
+        return FiguresByRun(pd.concat(columns, axis=1, sort=False))
 
     def differences(self) -> pd.DataFrame:
         """A row for each setting or input that is not the same in every run. None is unset."""
@@ -78,10 +84,6 @@ class Results(Mapping[str, "Result"]):
 
 def readable(results: Results) -> dict[str, pd.DataFrame]:
     """The comparison as tables of text, by title."""
-    from backtester.results.analysis import Analysis
-    from backtester.results.overview import Overview
-    from backtester.results.summary import side_by_side
-
     currencies = {name: run.manifest.get("currency", "") for name, run in results.items()}
     overviews = {name: Overview(Analysis(run)) for name, run in results.items()}
     figures = pd.concat(
@@ -95,14 +97,24 @@ def readable(results: Results) -> dict[str, pd.DataFrame]:
     )
     periods = pd.DataFrame({name: {"Period": each.period} for name, each in overviews.items()})
     periods.loc["Currency"] = currencies
-    settings = results.differences().map(lambda each: "" if each is None else wording.setting(each))
     return {
         "Runs": _labelled(periods),
-        "Settings that differ": _labelled(settings),
         "Results": side_by_side(figures, currencies),
         "P&L by source": _labelled(sources.map(wording.money).rename(wording.words)),
         "What to distrust": _labelled(cautions.astype(object).fillna("")),
+        "Settings that differ": _labelled(_in_brief(results.differences())),
     }
+
+
+def _in_brief(differences: pd.DataFrame) -> pd.DataFrame:
+    """In a long list, settings that only one run has are counted, a row for each table of them."""
+    shown = differences.map(lambda each: "" if each is None else wording.setting(each))
+    if len(shown) <= _MOST_SETTINGS:
+        return shown
+    given = differences.notna()
+    is_lone = (given.sum(axis=1) == 1) & differences.index.str.contains(".", regex=False)
+    counts = given[is_lone].groupby(lambda key: f"{key.partition('.')[0]}.*", sort=False).sum()
+    return pd.concat([shown[~is_lone], counts.map(lambda each: f"{each:,} more" if each else "")])
 
 
 def _is_attributed(result: "Result") -> bool:
@@ -123,9 +135,8 @@ def _named(folders: list[Path]) -> dict[str, Path]:
         raise InputError("there are no result folders to open")
     if twice := [each for number, each in enumerate(folders) if each in folders[:number]]:
         raise InputError(f"{twice[0]} is given twice")
-    depth = 1
-    while len(named := {Path(*each.parts[-depth:]).as_posix(): each for each in folders}) < len(
-        folders
-    ):
-        depth += 1
+    for depth in count(1):
+        named = {Path(*each.parts[-depth:]).as_posix(): each for each in folders}
+        if len(named) == len(folders):
+            break
     return named

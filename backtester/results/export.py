@@ -2,18 +2,19 @@
 
 import math
 import re
+import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
 from backtester.errors import InputError
-from backtester.results import wording
-from backtester.results.files import replacing
+from backtester.files import replacing
+from backtester.results import guide, wording
 from backtester.results.summary import MEASURES
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 ROWS_PER_SHEET = 1_048_575
 _LONGEST_SHEET_NAME = 31
+_AUTHOR = "hedge-backtester"
 # A spreadsheet takes a CSV cell that starts so for a formula, even in quotes.
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r'])"
 
@@ -28,8 +30,9 @@ Tables = dict[str, Iterable[pa.Table]]
 
 
 def export(result: "Result", path: Path, names: Sequence[str] | None) -> None:
+    chosen: Tables = {name: result.batches(name) for name in names or result.manifest["tables"]}
     tables: Tables = {"summary": [_summary(result)], "settings": [_settings(result)]}
-    tables.update({name: result.batches(name) for name in names or result.manifest["tables"]})
+    tables |= {"columns": [_columns(chosen)], **chosen}
     suffix = path.suffix.lower()
     if suffix == ".xlsx":
         _write_workbook(tables, path)
@@ -68,6 +71,30 @@ def _settings(result: "Result") -> pa.Table:
     )
 
 
+def _columns(tables: Tables) -> pa.Table:
+    headings = ("table", "column", "unit", "meaning")
+    rows = [dict(zip(headings, row, strict=True)) for row in guide.columns(tables)]
+    return pa.Table.from_pylist(rows, pa.schema([(each, pa.string()) for each in headings]))
+
+
+def _refuse_to_replace(path: Path) -> NoReturn:
+    raise InputError(f"{path} is there already, and is not as an export left it: choose another")
+
+
+def _first_line(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.readline()
+
+
+def _is_own_workbook(path: Path) -> bool:
+    """A spreadsheet that saves it puts its user's name in place of ours."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return f"lastModifiedBy>{_AUTHOR}<".encode() in archive.read("docProps/core.xml")
+    except (OSError, KeyError, zipfile.BadZipFile):
+        return False
+
+
 def _write_csv(batches: Iterable[pa.Table], path: Path) -> None:
     with replacing(path) as draft, draft.open("wb") as file:
         # Without this mark, Excel reads the file in the local code page.
@@ -76,6 +103,9 @@ def _write_csv(batches: Iterable[pa.Table], path: Path) -> None:
             names = _as_text(pa.array(batch.column_names)).to_pylist()
             safe = pa.table([_as_text(column) for column in batch.columns], names)
             pyarrow.csv.write_csv(safe, file, pyarrow.csv.WriteOptions(include_header=not number))
+        file.flush()
+        if path.is_file() and _first_line(path) not in (b"", _first_line(draft)):
+            _refuse_to_replace(path)
 
 
 def _as_text(column: Any) -> Any:
@@ -87,12 +117,15 @@ def _as_text(column: Any) -> Any:
 def _write_workbook(tables: Tables, path: Path) -> None:
     from xlsxwriter import Workbook
 
+    if path.is_file() and path.stat().st_size and not _is_own_workbook(path):
+        _refuse_to_replace(path)
     options = {
         "constant_memory": True,
         "use_zip64": True,
         "default_date_format": "yyyy-mm-dd hh:mm:ss",
     }
     with replacing(path) as draft, draft.open("wb") as file, Workbook(file, options) as book:
+        book.set_properties({"author": _AUTHOR})
         for name, batches in tables.items():
             for sheet, row_number, row in _placed_rows(book, name, batches):
                 for column_number, value in enumerate(row):

@@ -3,9 +3,7 @@
 Files are written beside the folder's place and swapped in at the end.
 """
 
-import hashlib
 import json
-import math
 import os
 import shutil
 import uuid
@@ -17,20 +15,13 @@ from types import TracebackType
 from typing import Any, Self
 
 from backtester.errors import InputError
+from backtester.results.guide import README, readme
+from backtester.results.reading import MANIFEST, file_sha256, read_manifest
 from backtester.results.redaction import redacted
 from backtester.results.schemas import FORMAT_VERSION
 from backtester.results.stores import ParquetStore
 
-MANIFEST = "run.json"
 REPORT = "report.html"
-_OPTIONAL_KEYS = {
-    "kind": str,
-    "currency": str,
-    "strategy": dict,
-    "settings": dict,
-    "inputs": list,
-    "sha256": dict,
-}
 
 
 @cache
@@ -45,55 +36,6 @@ def new_manifest(**facts: Any) -> dict[str, Any]:
         "finished": False,
         **redacted(facts),
     }
-
-
-def read_manifest(folder: Path) -> dict[str, Any]:
-    path = folder / MANIFEST
-    if not path.is_file():
-        cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
-        raise InputError(f"{folder} is not a result folder: {cause}")
-    try:
-        manifest = json.loads(path.read_text(encoding="utf-8"))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is damaged: {error}") from None
-    shape = {"format_version": int, "finished": bool, "tables": dict}
-    if not isinstance(manifest, dict) or not isinstance(manifest.get("format_version"), int):
-        raise InputError(f"{path} is not a backtester manifest: it has no format_version")
-    if manifest["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{folder} has format {manifest['format_version']}, and this version of "
-            f"hedge-backtester reads up to {FORMAT_VERSION}: upgrade it"
-        )
-    for key, kind in shape.items():
-        if not isinstance(manifest.get(key), kind):
-            raise InputError(f"{path} is damaged: {key} is missing")
-    return manifest
-
-
-def check_contents(folder: Path, manifest: dict[str, Any]) -> None:
-    """What a reader relies on. A folder that fails this may still be replaced by a new run."""
-    wrong = [
-        key
-        for key, kind in _OPTIONAL_KEYS.items()
-        if key in manifest and not isinstance(manifest[key], kind)
-    ]
-    cash = manifest.get("starting_cash")
-    if manifest["tables"].get("equity") and not (
-        isinstance(cash, int | float) and math.isfinite(cash)
-    ):
-        wrong.append("starting_cash")
-    if not wrong and not all(
-        isinstance(each, dict) and isinstance(each.get("name"), str)
-        for each in manifest.get("inputs", ())
-    ):
-        wrong.append("inputs")
-    if wrong:
-        raise InputError(f"{folder / MANIFEST} is damaged: {wrong[0]} is missing or malformed")
-
-
-def file_sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 class FolderWriter:
@@ -126,6 +68,7 @@ class FolderWriter:
         """`render_report` makes the page from a folder. Should it fail, the tables are kept."""
         self.store.close()
         self._write_manifest(finished=True)
+        (self._staging / README).write_bytes(readme(self.store.rows))
         try:
             (self._staging / REPORT).write_text(render_report(self._staging), encoding="utf-8")
         finally:
@@ -184,7 +127,11 @@ def _swap(staging: Path, folder: Path) -> None:
             folder.rmdir()
         staging.rename(folder)
         return
-    ours = {MANIFEST, REPORT, *(f"{name}.parquet" for name in read_manifest(folder)["tables"])}
+    tables = read_manifest(folder)["tables"]
+    ours = {MANIFEST, REPORT, *(f"{name}.parquet" for name in tables)}
+    # One that differs may hold a user's own notes.
+    if (folder / README).is_file() and (folder / README).read_bytes() == readme(tables):
+        ours.add(README)
     earlier = folder.rename(folder.with_name(f"{folder.name}.earlier-{uuid.uuid4().hex[:8]}"))
     staging.rename(folder)
     for path in sorted(earlier.rglob("*")):

@@ -71,7 +71,7 @@ def years_between(times: pd.DatetimeIndex) -> float:
 def performance(
     times: pd.DatetimeIndex, equity: Array, starting_cash: float, risk_free_rate: float = 0.0
 ) -> dict[str, float]:
-    """The measures of docs/results.md that need only the equity.
+    """The measures of docs/analysis.md that need only the equity.
 
     What the first instant's trades cost counts in the first period.
     """

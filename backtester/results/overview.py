@@ -1,30 +1,26 @@
 """What was run, what it made, why, and what to distrust: the terminal and the report share it."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from functools import cached_property
-from pathlib import PurePath
-from typing import NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from backtester.results import wording
 from backtester.results.analysis import Analysis
+from backtester.results.cautions import Caution, cautions
 from backtester.results.desk_units import UNITS
 from backtester.results.summary import Line, lines, summarise
 
-_MOST_NAMES = 6
-_LARGE_SHARE = 0.1
+EFFECTIVE_RATES = "records/effective_rates"
+EFFECTIVE_RATE_COLUMNS = (
+    *("exposure", "amount", "home_amount"),
+    *("effective_rate", "start_forward", "start_spot", "end_spot"),
+)
 _FILL_CONVENTIONS = {
     "next": "at the next real price",
     "close": "at once, at the price just seen",
 }
-
-
-class Caution(NamedTuple):
-    """A reason to distrust the figures."""
-
-    topic: str
-    text: str
 
 
 class Overview:
@@ -33,7 +29,11 @@ class Overview:
         self.summary = summarise(analysis)
         self.lines = lines(self.summary, analysis.currency)
         self._strategy = dict(analysis.manifest.get("strategy") or {})
-        self._fill = (analysis.settings.get("execution") or {}).get("fill")
+        if "worst_period" in self.lines:
+            pnl = analysis.period_pnl
+            for name, end in (("best_period", pnl.idxmax()), ("worst_period", pnl.idxmin())):
+                unit = f"{analysis.currency}, to {end:%Y-%m-%d}"
+                self.lines[name] = self.lines[name]._replace(unit=unit)
 
     @property
     def title(self) -> str:
@@ -62,11 +62,23 @@ class Overview:
             facts[label] = f"{wording.money(analysis.starting_cash)} {analysis.currency}"
         instruments = analysis.settings.get("instruments") or ()
         symbols = dict.fromkeys(str(each.get("symbol")) for each in instruments)
-        facts["Instruments"] = _listed(list(symbols))
-        facts["Orders fill"] = _FILL_CONVENTIONS.get(str(self._fill), "")
-        keys = wording.flattened({**self._strategy, "type": None})
-        shown = [f"{key.removesuffix('.type')}={wording.setting(keys[key])}" for key in keys]
-        facts["Strategy"] = _listed(shown, 12)
+        facts["Instruments"] = wording.listed(list(symbols))
+        opening = analysis.settings.get("positions") or {}
+        facts["Opening positions"] = wording.listed(
+            [f"{wording.setting(quantity)} {symbol}" for symbol, quantity in opening.items()]
+        )
+        facts["Data"] = wording.listed(
+            [name for name in analysis.inputs if not name.startswith("<")]
+        )
+        facts["Orders fill"] = _FILL_CONVENTIONS.get(analysis.fill, "")
+        # When to roll says nothing about a run with no futures.
+        has_futures = any(str(each.get("type")).startswith("future") for each in instruments)
+        roll = (
+            {}
+            if has_futures or not isinstance(self._strategy.get("roll"), dict)
+            else {"roll": None}
+        )
+        facts["Strategy"] = wording.listed(_main_settings(self._strategy | roll), 12)
         return {label: fact for label, fact in facts.items() if fact}
 
     @cached_property
@@ -97,82 +109,32 @@ class Overview:
 
     @cached_property
     def cautions(self) -> list[Caution]:
-        cautions = []
-        if not self._analysis.manifest["finished"]:
-            cause = self._analysis.manifest.get("error", "it was stopped, or is still running")
-            cautions.append(Caution("Unfinished", f"The run did not reach its end: {cause}."))
-        notices = self._analysis.result.notices if self._analysis.has("notices") else None
-        if notices is not None:
-            caveats = notices.loc[notices["kind"] == "caveat", "message"].unique()
-            cautions += [Caution("Caveat", message) for message in caveats]
-        inputs = [
-            PurePath(each["name"]).name for each in self._analysis.manifest.get("inputs") or ()
-        ]
-        if made_up := [name for name in inputs if "synthetic" in name.lower()]:
-            cautions.append(Caution("Synthetic data", f"Not from any market: {_listed(made_up)}."))
-        if self._fill == "close":
-            text = (
-                "Orders filled at the price that prompted them, which no real order can count on."
-            )
-            cautions.append(Caution("Same-close fills", text))
-        if self._analysis.has("equity"):
-            cautions += [*self._about_prices(), *self._about_trading(), *self._about_figures()]
-        if self._analysis.has("limits"):
-            cautions += _about_limits(self._analysis.limits)
-        if notices is not None:
-            cautions += _by_kind(notices[notices["kind"] != "caveat"])
-        return cautions
-
-    def _about_prices(self) -> Iterator[Caution]:
-        analysis, parts = self._analysis, []
-        if analysis.has("positions") and analysis.model_marks[0]:
-            parts.append("{:,} of {:,} position marks".format(*analysis.model_marks))
-        if modelled := analysis.fills["price_source"].eq("model").sum():
-            parts.append(wording.counted(modelled, "trade price"))
-        if parts:
-            yield Caution("Model marks", f"{' and '.join(parts)} came from a model, not a quote.")
-
-    def _about_trading(self) -> Iterator[Caution]:
-        analysis, summary = self._analysis, self.summary
-        if summary.get("fills") and not (summary["fees"] or summary["spread"]):
-            yield Caution("No costs", "No fill paid a fee, a spread or slippage.")
-        if analysis.has("orders"):
-            orders = analysis.result.orders
-            if len(rejected := orders[orders["status"] == "rejected"]):
-                count, reason = wording.counted(len(rejected), "order"), rejected["reason"].iloc[0]
-                yield Caution("Rejected orders", f"{count}. The first: {reason}")
-
-    def _about_figures(self) -> Iterator[Caution]:
-        analysis, sources = self._analysis, self.sources
-        gross = sum(map(abs, sources.values()))
-        if abs(unexplained := sources.get("unexplained", 0.0)) > _LARGE_SHARE * gross:
-            amount = f"{wording.money(unexplained)} {analysis.currency}"
-            yield Caution("Unexplained P&L", f"The greeks do not account for {amount}.")
-        interest, pnl = sources.get("interest", 0.0), self.summary.get("pnl", 0.0)
-        if "sharpe" in self.lines and interest > _LARGE_SHARE * abs(pnl):
-            amount = f"{wording.money(interest)} {analysis.currency}"
-            text = f"Cash earned {amount}, which the Sharpe and Sortino ratios count as return."
-            yield Caution("Interest", text)
-        if analysis.starting_cash > 0 and (analysis.equity <= 0).any():
-            day = analysis.equity.index[analysis.equity <= 0][0]
-            text = f"Equity was zero or less on {day:%Y-%m-%d}, so all measures are in money."
-            yield Caution("Capital lost", text)
+        return list(cautions(self._analysis))
 
 
-def _about_limits(checks: pd.DataFrame) -> Iterator[Caution]:
-    if len(over := checks[checks["size"] > checks["max_value"]]):
-        names = list((over["measure"].map(wording.words) + " on " + over["subject"]).unique())
-        marks = wording.counted(over["time"].nunique(), "mark")
-        yield Caution("Limits breached", f"{_listed(names)}, at {marks}.")
+def effective_rates(analysis: Analysis) -> pd.DataFrame:
+    """What a currency hedge brought home and at what rate, as text, the latest first."""
+    if not analysis.has(EFFECTIVE_RATES, *EFFECTIVE_RATE_COLUMNS):
+        return pd.DataFrame()
+    table = analysis.result.table(EFFECTIVE_RATES)[::-1]
+    rates = EFFECTIVE_RATE_COLUMNS[3:]
+    return pd.DataFrame(
+        {
+            "Exposure": table["exposure"],
+            "Ended": table["time"].dt.strftime("%Y-%m-%d"),
+            "Foreign amount": table["amount"].map(wording.money),
+            f"Brought, {analysis.currency}": table["home_amount"].map(wording.money),
+            **{wording.words(name): table[name].map(wording.number) for name in rates},
+        }
+    )
 
 
-def _by_kind(notices: pd.DataFrame) -> Iterator[Caution]:
-    for kind, group in notices.groupby("kind"):
-        first = group["message"].iloc[0]
-        text = first if len(group) == 1 else f"{len(group):,} notices. The first: {first}"
-        yield Caution(wording.words(str(kind)), text)
-
-
-def _listed(names: list[str], most: int = _MOST_NAMES) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+def _main_settings(strategy: Mapping[str, Any]) -> list[str]:
+    """The strategy's own keys first. A table with a `name`, such as a rate index, goes by it."""
+    brief = {
+        key: each.get("name", each) if isinstance(each, dict) else each
+        for key, each in strategy.items()
+    }
+    flat = wording.flattened({**brief, "type": None})
+    given = {key.removesuffix(".type"): each for key, each in flat.items() if each is not False}
+    return [f"{key}={wording.setting(given[key])}" for key in sorted(given, key=lambda k: "." in k)]

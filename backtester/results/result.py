@@ -2,25 +2,22 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, overload
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from backtester.errors import InputError, suggestion
 from backtester.results.analysis import Analysis
 from backtester.results.comparison import Results
-from backtester.results.folder import FolderWriter, check_contents, file_sha256, read_manifest
-from backtester.results.round_trips import round_trips
+from backtester.results.folder import FolderWriter
+from backtester.results.reading import ROWS_PER_BATCH, FolderReader, check_columns, read_manifest
 from backtester.results.schemas import RECORDS_FOLDER
-from backtester.results.summary import summarise
+from backtester.results.summary import Figures, summarise
 
 Scan = Callable[[str, Sequence[str] | None], Iterator[pa.Table]]
-_ROWS_PER_BATCH = 131_072
 
 
 class _Table:
@@ -47,6 +44,16 @@ class Result:
     attribution = _Table()
     orders = _Table()
     notices = _Table()
+    fixings = _Table()
+    unhedged = _Table()
+    margin = _Table()
+    ladders = _Table()
+    stress = _Table()
+    value_at_risk = _Table()
+    limits = _Table()
+    contracts = _Table()
+    option_inputs = _Table()
+    currencies = _Table()
 
     def __init__(
         self, manifest: dict[str, Any], read: Callable[[str], pa.Table], scan: Scan | None = None
@@ -73,10 +80,10 @@ class Result:
     @cached_property
     def round_trips(self) -> pd.DataFrame:
         """The fills gathered into trips from flat to flat, one symbol at a time."""
-        return round_trips(self.table("fills"))
+        return Analysis(self).round_trips
 
     def table(self, name: str) -> pd.DataFrame:
-        """Any table that the manifest lists, such as "unhedged"."""
+        """Any table that the manifest lists, such as "paths" or "records/hedge"."""
         frame: pd.DataFrame = self._arrow(name).to_pandas()
         return frame
 
@@ -86,19 +93,19 @@ class Result:
         if self._scan is not None and self.manifest["tables"][name]:
             return self._scan(name, columns)
         table = self._read(name)
-        _check_columns(name, columns, table.column_names)
+        check_columns(name, columns, table.column_names)
         table = table if columns is None else table.select(columns)
-        starts = range(0, table.num_rows or 1, _ROWS_PER_BATCH)
-        return (table.slice(start, _ROWS_PER_BATCH) for start in starts)
+        starts = range(0, table.num_rows or 1, ROWS_PER_BATCH)
+        return (table.slice(start, ROWS_PER_BATCH) for start in starts)
 
     def summary(self, *, risk_free_rate: float = 0.0) -> "pd.Series[float]":
-        """The headline figures by name, in the units of docs/results.md. NaN where meaningless.
+        """The headline figures by name, in the units of docs/analysis.md. NaN where meaningless.
 
         `risk_free_rate`, a continuous decimal a year, comes off the Sharpe and Sortino ratios.
         """
         if not abs(risk_free_rate) < 1:
             raise InputError(f"risk_free_rate is {risk_free_rate}: write a decimal, such as 0.03")
-        return summarise(Analysis(self), risk_free_rate)
+        return Figures(summarise(Analysis(self), risk_free_rate))
 
     def plot(self, title: str | None = None) -> Any:
         """One of the report's charts, by its title, as a plotly figure. By default, the first."""
@@ -163,61 +170,11 @@ def _open(folder: str | os.PathLike[str], *, unfinished: bool) -> Result:
             f"the run in {folder} did not finish: {cause}. "
             "To open what there is, use load(folder, unfinished=True) or report --unfinished."
         )
-    check_contents(path, manifest)
-    identities = {name: _identity(path, name, rows) for name, rows in manifest["tables"].items()}
-
-    @cache
-    def check_unchanged(name: str) -> None:
-        file, written = path / f"{name}.parquet", manifest.get("sha256", {}).get(name)
-        if written is not None and file_sha256(file) != written:
-            raise InputError(f"{file} is damaged or has been changed since the run wrote it")
-
-    @contextmanager
-    def opened(name: str) -> Iterator[pq.ParquetFile]:
-        if _identity(path, name, manifest["tables"][name]) != identities[name]:
-            raise InputError(f"{folder} has been rewritten since it was opened: load it again")
-        try:
-            check_unchanged(name)
-            with pq.ParquetFile(path / f"{name}.parquet", pre_buffer=False) as file:
-                yield file
-        except (OSError, pa.ArrowException) as error:
-            raise InputError(f"{path / name}.parquet is damaged: {error}") from None
-
-    def read(name: str) -> pa.Table:
-        with opened(name) as file:
-            return file.read()
-
-    def scan(name: str, columns: Sequence[str] | None) -> Iterator[pa.Table]:
-        with opened(name) as file:
-            _check_columns(name, columns, file.schema_arrow.names)
-            for batch in file.iter_batches(_ROWS_PER_BATCH, columns=columns, use_threads=False):
-                yield pa.Table.from_batches([batch])
-
-    return Result(manifest, read, scan)
+    reader = FolderReader(path, manifest)
+    return Result(manifest, reader.read, reader.scan)
 
 
 def render_folder(folder: Path) -> str:
     from backtester.results.report import render_report
 
     return render_report(load(folder))
-
-
-def _check_columns(table: str, columns: Sequence[str] | None, known: Sequence[str]) -> None:
-    for column in columns or ():
-        if column not in known:
-            raise InputError(f"{table} has no column {column!r}. {suggestion(column, known)}")
-
-
-def _identity(folder: Path, name: str, rows: int) -> tuple[int, int]:
-    """Check that a table is whole, and tell this file from a later one of the same name."""
-    path = folder / f"{name}.parquet"
-    if not path.resolve().is_relative_to(folder) or not path.is_file():
-        raise InputError(f"{folder} is incomplete: {name}.parquet is missing")
-    try:
-        found = pq.read_metadata(path).num_rows
-    except (OSError, pa.ArrowException):
-        raise InputError(f"{path} is cut short or damaged") from None
-    if found != rows:
-        raise InputError(f"{path} has {found} rows, but run.json says {rows}: it has been changed")
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns

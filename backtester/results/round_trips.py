@@ -1,5 +1,6 @@
 """Fills gathered into round trips: from flat to flat, in one symbol."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -21,28 +22,31 @@ _COLUMNS = {
 
 @dataclass(slots=True)
 class _Trip:
-    """`cash` and `fees` are in the instrument's currency."""
+    """`cash` is in the instrument's currency, and `paid` and `fees` are in the run's."""
 
     first_fill: int
     held: float = 0.0
     largest: float = 0.0
     fills: int = 0
     cash: float = 0.0
+    paid: float = 0.0
     fees: float = 0.0
 
-    def trade(self, quantity: float, price_per_contract: float, fee: float) -> None:
+    def trade(self, quantity: float, price_per_contract: float, fee: float, rate: float) -> None:
         self.held = add_quantities(self.held, quantity)
         if abs(self.held) > abs(self.largest):
             self.largest = self.held
         self.fills += 1
         self.cash -= quantity * price_per_contract
-        self.fees += fee
+        self.paid += quantity * price_per_contract * rate
+        self.fees += fee * rate
 
 
-def round_trips(fills: pd.DataFrame) -> pd.DataFrame:
+def round_trips(fills: pd.DataFrame, paid_for: Container[str]) -> pd.DataFrame:
     """One row for each closed trip. A fill that reverses a position ends one and starts the next.
 
-    `pnl` is after fees, before interest and dividends, at the closing fill's exchange rate.
+    A symbol that is `paid_for` converts each fill at its own exchange rate. Any other, such as a
+    future, has only its gain in its currency, which converts at the closing fill's.
     """
     trips: dict[str, _Trip] = {}
     closed = []
@@ -56,10 +60,11 @@ def round_trips(fills: pd.DataFrame) -> pd.DataFrame:
             while left:
                 trip = trips.get(symbol) or trips.setdefault(symbol, _Trip(number))
                 part = -trip.held if trip.held * add_quantities(trip.held, left) < 0 else left
-                trip.trade(part, price * multiplier, fee * part / quantity)
+                trip.trade(part, price * multiplier, fee * part / quantity, rate)
                 left = add_quantities(left, -part)
                 if not trip.held:
-                    money = trip.fees * rate, (trip.cash - trip.fees) * rate
+                    gain = -trip.paid if symbol in paid_for else trip.cash * rate
+                    money = trip.fees, gain - trip.fees
                     closed.append(
                         (symbol, trip.first_fill, number, trip.largest, trip.fills, *money)
                     )

@@ -22,19 +22,19 @@ class Measure(NamedTuple):
 MEASURES = {
     "pnl": Measure("P&L"),
     "total_return": Measure("Return", "", wording.percent),
-    "annual_return": Measure("Compound return", "a year", wording.percent),
+    "annual_return": Measure("Annual return", "compounded", wording.percent),
     "volatility": Measure("Volatility", "a year", wording.percent),
     "pnl_volatility": Measure("P&L volatility", _MONEY_A_YEAR),
     "sharpe": Measure("Sharpe ratio", ""),
     "sortino": Measure("Sortino ratio", ""),
-    "max_drawdown": Measure("Deepest drawdown", "of the peak", wording.percent),
+    "max_drawdown": Measure("Largest drawdown", "of the peak", wording.percent),
     "max_drawdown_money": Measure("Largest drawdown"),
     "longest_drawdown_days": Measure("Longest drawdown", "days", lambda days: f"{days:,.1f}"),
     "best_period": Measure("Best period"),
     "worst_period": Measure("Worst period"),
-    "periods_per_year": Measure("Periods", "a year", wording.number),
+    "periods_per_year": Measure("Periods a year", "", wording.number),
     "fills": Measure("Fills", "", wording.number),
-    "traded_value": Measure("Value traded"),
+    "traded_value": Measure("Value traded", "{currency}, at the prices dealt"),
     "turnover": Measure("Turnover", "times equity a year"),
     "fees": Measure("Fees paid"),
     "spread": Measure("Spread and slippage paid"),
@@ -80,6 +80,23 @@ class Line(NamedTuple):
     unit: str
 
 
+class Figures(pd.Series):  # type: ignore[type-arg]
+    """A Series that prints a count, a ratio and a million each in plain digits."""
+
+    def __repr__(self) -> str:
+        return self.to_string(float_format=wording.plain_digits)
+
+
+class FiguresByRun(pd.DataFrame):
+    """Columns of `Figures`."""
+
+    def __repr__(self) -> str:
+        return self.to_string(float_format=wording.plain_digits)
+
+    def _repr_html_(self) -> str:
+        return self.to_html(float_format=wording.plain_digits)
+
+
 def summarise(analysis: Analysis, risk_free_rate: float = 0.0) -> "pd.Series[float]":
     """The measures that suit the result's kind, by name."""
     measures: dict[str, float] = {}
@@ -93,10 +110,18 @@ def summarise(analysis: Analysis, risk_free_rate: float = 0.0) -> "pd.Series[flo
     return pd.Series(measures, dtype=float, name="summary")
 
 
+def label(name: str) -> str:
+    """Of a measure, or of any other column."""
+    return MEASURES[name].label if name in MEASURES else wording.words(name)
+
+
+def figure(name: str, value: float) -> str:
+    show = MEASURES[name].show if name in MEASURES else wording.number
+    return show(value) if math.isfinite(value) else wording.NOTHING
+
+
 def line(name: str, value: float, currency: str) -> Line:
-    label, unit, show = MEASURES[name]
-    shown = show(value) if math.isfinite(value) else wording.NOTHING
-    return Line(label, shown, unit.format(currency=currency))
+    return Line(label(name), figure(name, value), MEASURES[name].unit.format(currency=currency))
 
 
 def lines(summary: "pd.Series[float]", currency: str) -> dict[str, Line]:
@@ -129,8 +154,7 @@ def _backtest(analysis: Analysis, risk_free_rate: float) -> dict[str, float]:
 
 def trading(analysis: Analysis) -> dict[str, float]:
     in_percent = metrics.can_use_percent(analysis.equity.to_numpy(), analysis.starting_cash)
-    fills, pnl = analysis.fills, analysis.round_trips["pnl"]
-    ordered = fills[fills["order"].notna()]
+    fills, ordered, pnl = analysis.fills, analysis.ordered_fills, analysis.round_trips["pnl"]
     traded_value = ordered["value"].sum()
     years = metrics.years_between(pd.DatetimeIndex(analysis.equity.index))
     # Minutes of trading say nothing about a year of it.

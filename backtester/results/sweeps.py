@@ -1,6 +1,5 @@
 """A sweep's tables as people read them: the terminal and the report share these."""
 
-import math
 from typing import Any
 
 import pandas as pd
@@ -8,7 +7,7 @@ import pandas as pd
 from backtester.results import wording
 from backtester.results.analysis import Analysis
 from backtester.results.metrics import DAYS_PER_YEAR
-from backtester.results.summary import MEASURES
+from backtester.results.summary import figure, label
 
 _BESIDE = ("pnl", "standard_error", "pnl_deviation", "sharpe", "max_drawdown_money", "fills")
 _SAMPLES = {"in_sample": "train", "out_of_sample": "test"}
@@ -77,16 +76,6 @@ class Sweep:
                 row[f"{label(self.objective)}, mean"] = figure(self.objective, mean)
             rows.append(row)
         return pd.DataFrame(rows, columns=list(rows[0]) if rows else [""])
-
-
-def label(measure: str) -> str:
-    return MEASURES[measure].label if measure in MEASURES else wording.words(measure)
-
-
-def figure(measure: str, value: float) -> str:
-    if not math.isfinite(value):
-        return wording.NOTHING
-    return MEASURES[measure].show(value) if measure in MEASURES else wording.number(value)
 
 
 def value_text(value: Any) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -31,12 +31,24 @@ def money(value: float) -> str:
     return f"{round(value, 2) + 0.0:,.2f}" if math.isfinite(value) else NOTHING
 
 
+def plain_digits(value: float) -> str:
+    """For figures of any kind in one column."""
+    if float(value).is_integer():
+        return whole(value)
+    return money(value) if abs(value) >= 100 else f"{value:.4f}"
+
+
 def percent(value: float) -> str:
     return f"{round(value, 4) + 0.0:,.2%}" if math.isfinite(value) else NOTHING
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def moment(time: datetime) -> str:

@@ -57,7 +57,10 @@ def test_run_prints_the_summary_and_where_the_report_is(folder):
     outcome = command("run", "hold.toml")
     assert outcome.exit_code == 0
     assert row(outcome.stdout, "P&L") == "P&L 10.00 USD"
-    assert row(outcome.stdout, "Largest drawdown") == "Largest drawdown -20.00 USD"
+    assert row(outcome.stdout, "of the peak") == "Largest drawdown -0.20% of the peak"
+    assert row(outcome.stdout, "Worst period") == "Worst period -20.00 USD, to 2024-01-04"
+    assert row(outcome.stdout, "Opening") == "Opening positions 10 XYZ"
+    assert row(outcome.stdout, "Data") == "Data prices.csv"
     assert row(outcome.stdout, "of underlying") == "Delta 1,010.00 USD of underlying"
     assert "next real price" in row(outcome.stdout, "Orders fill")
     assert "USD has no interest rate" in row(outcome.stdout, "No rate")
@@ -121,6 +124,7 @@ def test_a_strategy_that_raises_gets_its_own_traceback_and_the_time(folder):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 def test_ctrl_c_is_clean_and_keeps_what_there_is(folder):
     with_strategy(folder, "waits", "print('ready', flush=True); __import__('time').sleep(60)")
@@ -149,7 +153,11 @@ def test_report_writes_the_page_again(folder):
     page.unlink()
     assert command("report", "here").exit_code == 0
     assert page.read_bytes() == first
-    assert command("report", "here", "--out", "here/run.json").exit_code == 2
+    refused = command("report", "here", "--out", "here/run.json")
+    assert refused.exit_code == 2
+    assert row(refused.stdout, "P&L") == "P&L 10.00 USD"
+    assert "--out FILE.html" in refused.stderr
+    assert "it is a file" in command("report", page).stderr
     assert json.loads((folder / "here/run.json").read_text())["finished"]
 
 

@@ -56,6 +56,20 @@ def test_a_long_table_goes_on_in_more_sheets_and_days_keep_their_date(tmp_path, 
     assert rows["time (UTC)"].dt.day.tolist() == [1, 2, 3, 4, 5]
 
 
+def test_an_export_replaces_an_earlier_one_unless_it_was_edited(tmp_path):
+    for name in ("run.xlsx", "csv"):
+        for size in (10, 20):
+            traded(PRICES, [size]).export(tmp_path / name, tables=["fills"])
+    assert pd.read_csv(tmp_path / "csv/fills.csv")["quantity"].tolist() == [20]
+    book = openpyxl.load_workbook(tmp_path / "run.xlsx")
+    assert book["fills"]["C2"].value == 20
+    assert ("fills", "fee", "own", "Commission and tax") in book["columns"].values
+    book.properties.lastModifiedBy = "an analyst"
+    book.save(tmp_path / "run.xlsx")
+    with pytest.raises(InputError, match="is there already"):
+        traded(PRICES, [10]).export(tmp_path / "run.xlsx")
+
+
 def test_the_command_exports_one_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     traded(PRICES, [10], out="out")
@@ -69,6 +83,8 @@ def test_the_command_exports_one_table(tmp_path, monkeypatch):
     [
         ("kept.csv", None, "one table"),
         ("kept.xlsx", ["fils"], "'fills'"),
+        ("kept.xlsx", None, "is there already"),
+        ("kept.csv", ["fills"], "is there already"),
         ("kept.txt", None, "xlsx"),
     ],
 )

@@ -1,4 +1,4 @@
-"""A folder that version 0.1.0 wrote must always open. Never write it again: add a later one.
+"""A folder of format 1 must always open. make_format_1.py wrote it.
 
 Its prices are synthetic. The book holds 100 ABC, in euros, and sells two 30-day calls on XYZ at
 20% volatility and no interest, hedged at each close for a fee of 1 an order.

@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backtester import InputError
+from backtester import Equity, Future, InputError
 from backtester.results import metrics
 from backtester.results.desk_units import in_desk_units
+from tests.building import bars, day, play
 from tests.results.making import of_tables, traded, with_tables
 
 approx = pytest.approx
@@ -198,3 +199,26 @@ def test_other_kinds_of_result_have_their_own_summary():
 def test_a_rate_in_percent_is_refused():
     with pytest.raises(InputError, match="decimal"):
         traded([100, 101], [1]).summary(risk_free_rate=3)
+
+
+def test_a_foreign_trip_converts_what_it_paid_and_a_future_only_its_gain():
+    both = {0: 10, 1: -10}
+    result = play(
+        {
+            at: lambda c, size=size: [c.order(each, size) for each in ("XYZ", "FUT")]
+            for at, size in both.items()
+        },
+        *(bars(name, [100.0, 101.0]) for name in ("XYZ", "FUT")),
+        bars("EURUSD", [1.2, 1.1]),
+        instruments=[Equity("XYZ", currency="EUR"), Future("FUT", currency="EUR", expiry=day(99))],
+        execution={"fill": "close", "commission": {"per_order": 1}},
+    )
+    trips = result.round_trips.set_index("symbol")["pnl"].to_dict()
+    assert trips == approx({"XYZ": 1010 * 1.1 - 1000 * 1.2 - 2.3, "FUT": 10 * 1.1 - 2.3})
+
+
+def test_a_summary_prints_in_plain_digits():
+    summary = traded([100, 101.5, 100.125], [10_000], cash=1e9).summary()
+    printed = dict(line.split() for line in repr(summary).splitlines())
+    shown = [printed[name] for name in ("pnl", "fills", "traded_value", "win_rate")]
+    assert shown == ["1,250", "1", "1,000,000", "NaN"]

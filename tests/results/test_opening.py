@@ -1,6 +1,7 @@
 """Opening one folder or many, and comparing them."""
 
 import json
+import shutil
 
 import pandas as pd
 import pytest
@@ -14,12 +15,18 @@ from tests.results.making import of_tables, traded
 PRICES = [100, 103, 99, 104, 101]
 
 
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    root = tmp_path_factory.mktemp("written")
+    traded(PRICES, [10], out=root / "free" / "out")
+    traded(PRICES, [10], out=root / "dear" / "out", costs={"commission": {"per_order": 4}})
+    return root
+
+
 @pytest.fixture
-def pair(tmp_path):
-    folders = [tmp_path / "free" / "out", tmp_path / "dear" / "out"]
-    traded(PRICES, [10], out=folders[0])
-    traded(PRICES, [10], out=folders[1], costs={"commission": {"per_order": 4}})
-    return folders
+def pair(written, tmp_path):
+    shutil.copytree(written, tmp_path, dirs_exist_ok=True)
+    return [tmp_path / "free" / "out", tmp_path / "dear" / "out"]
 
 
 def command(*words):
@@ -73,6 +80,12 @@ def test_a_harmed_folder_gets_a_clear_message(pair, harm, said):
     assert (pair[0] / "report.html").read_bytes() == page
 
 
+def test_report_checks_a_table_that_it_does_not_draw(pair):
+    journal = pd.read_parquet(pair[0] / "journal.parquet")
+    journal.assign(amount=0.0).to_parquet(pair[0] / "journal.parquet")
+    assert "journal.parquet is damaged or has been changed" in command("report", pair[0]).stderr
+
+
 def test_a_saved_result_reads_as_it_was(tmp_path):
     result = traded(PRICES, [10, -20, 10])
     result.save(tmp_path / "out")
@@ -116,6 +129,16 @@ def test_compare_shows_figures_and_what_differs(pair, tmp_path):
     assert "inputs.1.sha256" in command("compare", pair[0], tmp_path / "other").stdout
     assert "given twice" in command("compare", pair[0], pair[0]).stderr
     assert "two or more" in command("compare", pair[0]).stderr
+
+
+def test_many_settings_of_one_run_alone_are_counted(pair, tmp_path):
+    ladders = [{"days": [days]} for days in range(9)]
+    traded(PRICES, [10], out=tmp_path / "risk", risk={"ladder": ladders}, cash=5000)
+    output = command("compare", pair[0], tmp_path / "risk").stdout
+    lines = [line.split() for line in output.partition("Settings that differ")[2].splitlines()]
+    assert ["cash", "10,000", "5,000"] in lines
+    assert ["risk.*", "36", "more"] in lines
+    assert output.index("P&L") < output.index("Settings that differ")
 
 
 def test_runs_in_two_currencies_do_not_share_a_unit(pair, tmp_path):

@@ -88,7 +88,7 @@ def test_any_record_is_drawn_even_under_a_name_that_has_a_section():
 def test_basis_is_drawn_from_fair_value_with_its_band():
     result = traded(PRICES[:2], [])
     columns = {
-        "contract": "F",
+        "symbol": "F",
         "index": 100.0,
         "fair_value": 101.0,
         "lower": 100.25,
@@ -160,13 +160,6 @@ def test_scenarios_and_limits_are_drawn():
     }
     assert drawn(result, "Use of limits") == {"Delta: X": [150, 50]}
     assert MARKUP not in render_report(result)
-
-
-def test_the_first_screen_says_what_to_distrust():
-    screen = traded([100, 90, 80], [10], cash=150)._repr_html_()
-    topics = re.findall(r"<strong>(.*?)\.</strong>", screen)
-    assert topics == ["Same-close fills", "No costs", "Capital lost", "No rate"]
-    assert "<script" not in screen
 
 
 @pytest.mark.parametrize("prices", [[100], [100, 100], [1e-9, 2e-9, 1e-9], [1e12, 1e12, 1e12]])
@@ -256,7 +249,7 @@ def test_the_demo_fits_a_screen_zooms_together_and_prints(tmp_path):
 
 
 def test_margin_is_drawn_in_steps_and_counts_the_marks_under_maintenance():
-    margin = {"default": {"type": "fraction_of_value", "fraction": 0.5}, "liquidate": False}
+    margin = {"default": {"type": "percent_of_value", "fraction": 0.5}, "liquidate": False}
     result = traded([100, 100, 80, 70, 100], [190], margin=margin)
     assert {trace.line.shape for trace in result.plot("Margin and equity").data} == {"hv"}
     assert "under maintenance at 2 marks" in render_report(result)
@@ -285,14 +278,6 @@ def test_a_list_of_thousands_can_be_told_apart():
     assert wording.setting([0.0, 10_000.0]) == "0; 10,000"
 
 
-@pytest.mark.parametrize(("maximum", "is_said"), [(1005, True), (1021, False)])
-def test_the_first_screen_tells_of_breached_limits(maximum, is_said):
-    risk = {"limit": [{"measure": "delta", "max_value": maximum}]}
-    first_screen = traded([100, 101, 102], [-10], risk=risk)._repr_html_()
-    assert ("Delta on XYZ, at 2 marks." in first_screen) == is_said
-    assert ("Limits breached" in first_screen) == is_said
-
-
 def test_a_short_list_of_different_things_is_not_joined_by_a_line():
     result = traded([100, 101, 102], [10])
     for names, is_drawn in ((["a", "b", "c"], False), (["a", "a", "a"], True)):
@@ -308,10 +293,3 @@ def test_a_run_of_minutes_has_no_turnover():
     assert pd.isna(
         with_tables(result, equity=result.equity.assign(time=times)).summary()["turnover"]
     )
-
-
-def test_a_start_that_is_more_than_cash_is_called_equity():
-    result = traded([100, 101], [10])
-    assert "Starting cash" in result._repr_html_()
-    result.manifest["settings"]["cash"] = 0.0
-    assert "Starting equity" in result._repr_html_()

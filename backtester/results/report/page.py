@@ -1,6 +1,7 @@
 """Puts the first screen and the sections into HTML. Jinja escapes every piece of users' text."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
@@ -87,6 +88,7 @@ def _first_screen(analysis: Analysis) -> dict[str, Any]:
     }
 
 
+@cache
 def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("backtester.results.report", "."),

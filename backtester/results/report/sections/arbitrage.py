@@ -7,9 +7,9 @@ from backtester.results.analysis import Analysis
 from backtester.results.report.blocks import Block, Table, section
 from backtester.results.report.charts import BLUE, GREY, LOSS, Bars, Line, Lines
 
-_BASIS = ("contract", "index", "future", "fair_value", "lower", "upper")
+_BASIS = ("symbol", "index", "future", "fair_value", "lower", "upper")
 _LEAKS = ("financing", "dividends", "tracking", "costs", "convergence")
-_TRADES = ("entered", "contract", "direction", "exit", "currency", "signalled", "locked_in", "made")
+_TRADES = ("entered", "symbol", "direction", "exit", "currency", "signalled", "locked_in", "made")
 
 
 @section("Arbitrage", order=50, needs={"records/basis": _BASIS})

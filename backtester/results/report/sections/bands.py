@@ -10,7 +10,8 @@ from backtester.results.desk_units import DIVISORS, UNITS
 from backtester.results.report.blocks import Block, Table, section
 from backtester.results.report.charts import BLUE, GREY, LOSS, Line, Lines
 
-_HEDGE = "records/hedge"
+_HEDGE, _RATE_HEDGE = "records/hedge", "records/rate_hedge"
+_RATE_UNITS = {"value": "Money", "convexity": "Money per basis point, squared"}
 _MOST_CHARTS = 12
 # A band in these is set in units of the underlying, and would wander if it were drawn in money.
 _IN_UNITS = {"delta": "Units of underlying", "gamma": "Units of delta per point of price"}
@@ -42,6 +43,19 @@ def bands(analysis: Analysis) -> Iterator[Block]:
         wide=True,
         most_rows=40,
     )
+
+
+@section("Hedging", order=26, needs={_RATE_HEDGE: ("risk", "unhedged", "before", "after")})
+def rate_hedge(analysis: Analysis) -> Iterator[Block]:
+    groups = analysis.result.table(_RATE_HEDGE).set_index("time").groupby("risk", sort=False)
+    for risk, rows in list(groups)[:_MOST_CHARTS]:
+        lines = [
+            Line(wording.words(name), rows[name], colour=colour)
+            for name, colour in (("unhedged", LOSS), ("before", GREY), ("after", BLUE))
+        ]
+        unit = _RATE_UNITS.get(str(risk), "Money per basis point")
+        title = f"Rate risk: {risk}, at each check"
+        yield Lines(title, unit, lines, note="In the currency hedged.", wide=len(groups) == 1)
 
 
 def _lines(rows: pd.DataFrame) -> list[Line]:

@@ -24,12 +24,14 @@ def equity(analysis: Analysis) -> Iterator[Block]:
     yield _drawdown(analysis, books)
     yield (measures := _measures(analysis, books))
     if len(analysis.equity) > 2:
-        pnl = analysis.equity.diff().iloc[1:]
+        pnl = analysis.period_pnl
+        worst, best = (f"{time:%Y-%m-%d}" for time in (pnl.idxmin(), pnl.idxmax()))
         yield Histogram(
             "P&L from one mark to the next",
             "Periods",
             pnl,
             across=currency,
+            note=f"The worst period ended on {worst}, and the best on {best}.",
             height=40 + 25 * len(measures.frame),
         )
     yield _months(analysis)

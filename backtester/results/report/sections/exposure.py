@@ -47,6 +47,7 @@ def greeks(analysis: Analysis) -> Iterator[Block]:
 @section("Exposure", order=39, needs={"positions": (), "equity": ()})
 def positions(analysis: Analysis) -> Iterator[Block]:
     held, currency = analysis.last_positions, analysis.currency
+    held = held[~held["symbol"].isin(analysis.spot_pairs)]
     headings = {
         "symbol": "Instrument",
         "quantity": "Quantity",
@@ -62,7 +63,7 @@ def positions(analysis: Analysis) -> Iterator[Block]:
             "Positions at the end",
             held[list(headings)].rename(columns=headings),
             formats={"Quantity": wording.exact, "Price": wording.exact},
-            note="A settled future or a spot currency deal is already in cash: its value is zero."
+            note="A settled future's gain is already in cash, so its value is zero."
             if (held["value"].eq(0) & held["price"].ne(0)).any()
             else "",
             wide=True,

@@ -8,14 +8,10 @@ from backtester.results import wording
 from backtester.results.analysis import Analysis
 from backtester.results.report.blocks import Block, Table, section
 from backtester.results.report.charts import GREY, Histogram, Line, Lines
-from backtester.results.summary import MEASURES
+from backtester.results.summary import label
 
 _MOST_SCATTERED = 2000
 _EXTREMES = 5
-
-
-def _label(name: str) -> str:
-    return MEASURES[name].label if name in MEASURES else wording.words(name)
 
 
 @section("Distribution", order=5, needs={"paths": ("pnl", "cost"), "statistics": ()})
@@ -23,7 +19,7 @@ def distribution(analysis: Analysis) -> Iterator[Block]:
     paths, currency = analysis.result.table("paths"), analysis.currency
     yield Histogram("P&L by path", "Paths", paths["pnl"], across=currency, wide=True, height=330)
     figures = analysis.result.table("statistics")
-    figures = figures.assign(measure=figures["measure"].map(_label)).rename(columns=wording.words)
+    figures = figures.assign(measure=figures["measure"].map(label)).rename(columns=wording.words)
     formats = dict.fromkeys(figures.columns[1:], wording.number)
     yield Table("Statistics", figures, formats=formats)
     shown = paths.head(_MOST_SCATTERED).sort_values("last_price").set_index("last_price")
@@ -62,7 +58,7 @@ def frontier(analysis: Analysis) -> Iterator[Block]:
         wide=True,
         height=380,
     )
-    frame = rules.loc[:, ~rules.columns.str.endswith("_error")].rename(columns=_label)
+    frame = rules.loc[:, ~rules.columns.str.endswith("_error")].rename(columns=label)
     frame["Efficient"] = frame["Efficient"].map({True: "yes", False: ""})
     formats = dict.fromkeys(frame.columns, wording.number)
     yield Table("Rules", frame, formats=formats, wide=True, most_rows=100)

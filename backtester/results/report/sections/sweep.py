@@ -11,7 +11,8 @@ from backtester.results import wording
 from backtester.results.analysis import Analysis
 from backtester.results.report.blocks import Block, Table, section
 from backtester.results.report.charts import MOST_POINTS, Chart, Figure, Histogram, plain
-from backtester.results.sweeps import Sweep, figure, label, value_text
+from backtester.results.summary import figure, label
+from backtester.results.sweeps import Sweep, value_text
 
 _MOST_MAPS, _MOST_RUNS, _MOST_CELLS_ALONG, _BINS, _MOST_LABELLED_CELLS = 6, 20, 40, 8, 120
 _POOR_TO_GOOD = ("#dd8a84", "#f6f4ef", "#6fa8d6")

@@ -13,7 +13,7 @@ from backtester.results.report.charts import GAIN, LOSS, Histogram, Line, Lines
 @section("Trades", order=80, needs={"fills": ()})
 def trades(analysis: Analysis) -> Iterator[Block]:
     fills, currency = analysis.fills, analysis.currency
-    if len(ordered := fills[fills["order"].notna()]):
+    if len(ordered := analysis.ordered_fills):
         yield _prices(ordered)
     if fills["fees"].any() or fills["spread"].any():
         paid = fills.groupby("time")[["fees", "spread"]].sum().cumsum()
@@ -78,7 +78,8 @@ def _costs(fills: pd.DataFrame, currency: str) -> Table:
     by_symbol = fills.groupby("symbol")[["value", "fees", "spread"]].sum()
     frame = by_symbol.sort_values("value", ascending=False, kind="stable").reset_index()
     frame.columns = ["Instrument", "Value traded", "Fees", "Spread and slippage"]
-    return Table(f"Costs by instrument, {currency}", frame, most_rows=7)
+    note = "Value is at the price dealt: not the notional of an option, a forward or a swap."
+    return Table(f"Costs by instrument, {currency}", frame, note=note, most_rows=7)
 
 
 def _latest(fills: pd.DataFrame) -> Table:
