@@ -10,7 +10,9 @@ import numpy as np
 @cache
 def _load(module: str, name: str) -> Any:
     """The kernel `name` of one of this package's modules, compiled or read from the cache."""
-    return getattr(import_module(f"{__name__}.{module}"), name)
+    from backtester.pricing.kernels.compiling import compiled
+
+    return compiled(getattr(import_module(f"{__name__}.{module}"), name))
 
 
 def call(module: str, name: str, *arguments: Any) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 
 from backtester.pricing.arguments import Array
-from backtester.pricing.kernels.compiling import COLUMN, MATRIX, inlined, kernel, subroutine
+from backtester.pricing.kernels.compiling import COLUMN, MATRIX, inlined, kernel, pasted, subroutine
 from backtester.pricing.kernels.elementary import exp, mills_ratio, normal_density
 
 # Horizon in years, rate, dividend yield and volatility.
@@ -129,7 +129,7 @@ def _step(depths: Array, errors: Array, inverse: Array) -> float:
     return float(size / depths[-1])
 
 
-@subroutine
+@pasted
 def _solve(depths: Array, terms: Terms, scheme: Scheme, inverse: Array) -> bool:
     """Fill in the depths and the inverse Jacobian. False if they do not converge."""
     horizon, rate, dividend_yield, volatility = terms
@@ -207,7 +207,7 @@ def _bumped(
     return _premium(spot, 0.0, moved, terms, scheme)
 
 
-@subroutine
+@pasted
 def _sensitivities(
     spot: float, depths: Array, terms: Terms, scheme: Scheme, inverse: Array, found: Array
 ) -> None:

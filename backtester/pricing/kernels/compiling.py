@@ -27,18 +27,31 @@ def subroutine(function: Function) -> Function:
     return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def pasted(function: Function) -> Function:
+    """As `subroutine`, for one with a single caller.
+
+    Each level of calls compiles everything below it again, and this saves a level.
+    """
+    return cast(Function, njit(inline="always", **_OPTIONS)(function))
+
+
 def kernel(*argument_types: Any) -> Callable[[Function], Function]:
-    """Compile an entry point for exactly these argument types."""
+    """Mark an entry point, which `kernels.call` compiles for exactly these types on first use."""
 
-    def compile_now(function: Function) -> Function:
-        # numba's cache watches only the kernel's own file. Its entries are filed by name, so a
-        # checksum in the name retires them when the shared sources change.
-        sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED_SOURCES)
-        function.__qualname__ += f"_{crc32(sources):08x}"
-        try:
-            compiled = njit([argument_types], cache=True, nogil=True, **_OPTIONS)(function)
-        except (RuntimeError, OSError):  # No folder will take the cache.
-            compiled = njit([argument_types], nogil=True, **_OPTIONS)(function)
-        return cast(Function, compiled)
+    def mark(function: Function) -> Function:
+        function.argument_types = argument_types  # type: ignore[attr-defined]
+        return function
 
-    return compile_now
+    return mark
+
+
+def compiled(function: Any) -> Any:
+    """An entry point as machine code, read from the cache if it is there."""
+    # numba's cache watches only the kernel's own file. Its entries are filed by name, so a
+    # checksum in the name retires them when the shared sources change.
+    sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED_SOURCES)
+    function.__qualname__ = f"{function.__name__}_{crc32(sources):08x}"
+    try:
+        return njit([function.argument_types], cache=True, nogil=True, **_OPTIONS)(function)
+    except (RuntimeError, OSError):  # No folder will take the cache.
+        return njit([function.argument_types], nogil=True, **_OPTIONS)(function)

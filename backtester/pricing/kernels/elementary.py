@@ -88,7 +88,7 @@ def _emit_polynomial(typing_context: Any, point: Any, series: Any) -> Any:
 
 _bits_of = intrinsic(_emit_bits)
 _number_from = intrinsic(_emit_number)
-_polynomial = intrinsic(_emit_polynomial)
+polynomial = intrinsic(_emit_polynomial)
 
 
 @inlined
@@ -98,7 +98,7 @@ def exp(x: float) -> float:
     exponent = shifted - _ROUNDER
     rest = (x - exponent * _LOG_TWO_HIGH) - exponent * _LOG_TWO_LOW
     scale = _number_from((_bits_of(shifted) + 1023) << 52)
-    result: float = (1.0 + (rest + rest * rest * _polynomial(rest, _EXP_SERIES))) * scale
+    result: float = (1.0 + (rest + rest * rest * polynomial(rest, _EXP_SERIES))) * scale
     result = 0.0 if x < -708.0 else result
     return math.inf if x > 709.0 else result
 
@@ -112,7 +112,7 @@ def log(x: float) -> float:
     exponent = _number_from(_bits_of(_ROUNDER) + whole) - _ROUNDER
     ratio = excess / (2.0 + excess)
     square = ratio * ratio
-    reduced = excess - ratio * (excess - square * _polynomial(square, _LOG_SERIES))
+    reduced = excess - ratio * (excess - square * polynomial(square, _LOG_SERIES))
     result: float = exponent * _LOG_TWO_HIGH + (reduced + exponent * _LOG_TWO_LOW)
     result = result if x < math.inf else x
     result = -math.inf if x < _SMALLEST_NORMAL else result
@@ -129,7 +129,7 @@ def normal_density(x: float) -> float:
 def mills_ratio(x: float) -> float:
     """The normal tail beyond x over the density at x, for x of zero or more."""
     inverse = 1.0 / (x + 5.0)
-    result: float = inverse * _polynomial(1.0 - 10.0 * inverse, _MILLS_SERIES)
+    result: float = inverse * polynomial(1.0 - 10.0 * inverse, _MILLS_SERIES)
     return result
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from backtester.pricing.arguments import Array
-from backtester.pricing.kernels.compiling import COLUMN, inlined, kernel
+from backtester.pricing.kernels.compiling import COLUMN, inlined, kernel, subroutine
 from backtester.pricing.kernels.elementary import exp, log, mills_ratio, normal_density
 
 _ROWS = 11
@@ -26,9 +26,9 @@ def _standardised(distance: float, deviation: float) -> tuple[float, float]:
     return -_FAR if score < -_FAR else score, inverse
 
 
-@inlined
+@subroutine
 def _copy_out(block: Array, table: Array, start: int, count: int) -> None:
-    for row in range(_ROWS):
+    for row in range(len(table)):  # With a constant bound it is unrolled, and slow to compile.
         source, target = block[row * _BLOCK :], table[row, start:]
         for i in range(count):
             target[i] = source[i]
