@@ -35,11 +35,12 @@ def scored(watch, values, repeats):
 
 
 def ours(watch):
-    from backtester.pricing.early_exercise import american_values
+    from backtester.pricing import american
 
-    spot, days, *market = puts()
-    terms = np.full(PUTS, -1.0), spot, np.full(PUTS, STRIKE), days / 365, *market
-    return scored(watch, lambda: american_values(*terms), repeats=50)
+    spot, days, rate, dividend_yield, volatility = puts()
+    terms = {"right": "put", "spot": spot, "strike": STRIKE, "time": days / 365}
+    market = {"rate": rate, "dividend_yield": dividend_yield, "volatility": volatility}
+    return scored(watch, lambda: american(**terms, **market).value, repeats=50)
 
 
 def quantlib_values(scheme):

@@ -3,7 +3,7 @@
 import pandas as pd
 from spx_chains import MARKET, chains
 
-from backtester.pricing.variance import volatility_index
+from backtester.pricing import volatility_index
 
 
 def index_of(options):

@@ -1,17 +1,19 @@
 """Delta models: each says how an option's volatility is expected to move with its underlying."""
 
-from typing import Annotated, Any, Literal, NamedTuple, Protocol
+from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
 from pydantic import Field
 
 from backtester.pricing import black_scholes
 from backtester.pricing.arguments import Array
-from backtester.pricing.smiles import ExpirySmile, SabrSmile, Smile, impact_greeks, sabr_delta
+from backtester.pricing.models.calibration import ModelName
+from backtester.pricing.processes import Process
+from backtester.pricing.smiles import SabrSmile, Smile, impact_greeks, sabr_delta
+from backtester.pricing.smiles.base import Dynamics, ExpirySmile
+from backtester.pricing.smiles.fits import Fit
 from backtester.pricing.view import MarketView
-from backtester.validation import NotNegative, Positive, by_type, terms
-
-Fit = Literal["interpolated", "quadratic", "svi", "sabr"]
+from backtester.validation import Fraction, Positive, by_type, terms
 
 
 class OptionRows(NamedTuple):
@@ -60,6 +62,9 @@ class DeltaInputs(Protocol):
     ) -> ExpirySmile:
         """A fit to the chain's quotes, or else to the market's volatilities, `within` of spot."""
 
+    def calibrated(self, model: ModelName) -> Process | None:
+        """The model as fitted to the latest chains, or None if it cannot be."""
+
     def listed(self) -> dict[int, OptionRows]:
         """By expiry instant, the options of the chains that are quoted now."""
 
@@ -78,6 +83,7 @@ class DeltaModel:
         raise NotImplementedError
 
     def gammas(self, options: OptionRows, inputs: DeltaInputs) -> Array:
+        """Each option's gamma per unit. By default it is left as it is."""
         return options.gamma
 
 
@@ -113,7 +119,7 @@ class Lee(DeltaModel):
 class Sabr(DeltaModel):
     """SABR's delta with alpha held, fitted by expiry to strikes `within` that fraction of spot."""
 
-    beta: Annotated[NotNegative, Field(le=1)] = 1.0
+    beta: Fraction = 1.0
     within: Positive | None = None
 
     def deltas(self, options: OptionRows, inputs: DeltaInputs) -> Array:
@@ -148,7 +154,7 @@ class Impact(DeltaModel):
     """Delta and gamma over a `move` of that fraction each way, reading the smile again."""
 
     move: Annotated[Positive, Field(lt=1)] = 0.01
-    dynamics: Literal["sticky_strike", "sticky_delta", "sticky_tree"] = "sticky_delta"
+    dynamics: Dynamics = "sticky_delta"
     fit: Fit | None = None
 
     def deltas(self, options: OptionRows, inputs: DeltaInputs) -> Array:

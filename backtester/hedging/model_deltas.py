@@ -5,31 +5,29 @@ chain. Only the model's difference from Black and Scholes is added to an option'
 that the model misses, or an American option, keeps its own level.
 """
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
-from backtester.errors import InputError
 from backtester.hedging.deltas import DeltaInputs, DeltaModel, OptionRows
 from backtester.pricing import black_scholes
 from backtester.pricing.arguments import Array
+from backtester.pricing.greeks import ModelValue
 from backtester.pricing.models import (
-    ModelValue,
-    calibrate,
     dupire_process,
     european,
     heston_minimum_variance,
     model_volatility,
 )
-from backtester.pricing.models.calibration import ModelName, worth_fitting
+from backtester.pricing.models.calibration import ModelName
 from backtester.pricing.processes import (
     CevProcess,
     HestonProcess,
     LocalVolatilityProcess,
     MertonProcess,
     MixtureProcess,
+    Process,
 )
 from backtester.validation import terms
 
@@ -40,46 +38,21 @@ class ProcessDelta(DeltaModel):
     kind: ClassVar[Any]
     formula: ClassVar[Callable[..., ModelValue]] = staticmethod(european)
 
-    def learn(self, inputs: DeltaInputs) -> None:
-        if self._markets_own(inputs) is not None or not (listed := inputs.listed()):
-            return
-        forward, time, strike, volatility, weight = np.hstack([*map(_quotes, listed.values())])
-        try:
-            fit = calibrate(
-                self.name,
-                forward=forward,
-                strike=strike,
-                time=time,
-                volatility=volatility,
-                weight=weight,
-            )
-        except InputError as error:
-            message = f"a chain of {inputs.underlying} is passed over: {error}"
-            inputs.market.notify("poor_fit", inputs.underlying, message)
-            return
-        fitted: Any = fit.process
-        inputs.memory(self)["fit"] = {
-            key: np.asarray(value).tolist() for key, value in dataclasses.asdict(fitted).items()
-        }
-
     def deltas(self, options: OptionRows, inputs: DeltaInputs) -> Array:
         return options.delta + self._change("delta", options, inputs)
 
     def gammas(self, options: OptionRows, inputs: DeltaInputs) -> Array:
         return options.gamma + self._change("gamma", options, inputs)
 
-    def _markets_own(self, inputs: DeltaInputs) -> Any:
-        model = inputs.market.volatility_model(inputs.underlying)
-        if getattr(model, "kind", None) is not self.kind:
-            return None
-        return model.process(inputs.market, inputs.underlying)
-
-    def _process(self, options: OptionRows, inputs: DeltaInputs) -> Any:
-        fitted = inputs.memory(self).get("fit")
-        return self._markets_own(inputs) or (self.kind(**fitted) if fitted else None)
+    def _fitted(self, options: OptionRows, inputs: DeltaInputs) -> Process | None:
+        return inputs.calibrated(self.name)
 
     def _change(self, greek: str, options: OptionRows, inputs: DeltaInputs) -> Array:
-        process, given = self._process(options, inputs), options.formula_terms()
+        model, given = inputs.market.volatility_model(inputs.underlying), options.formula_terms()
+        if getattr(model, "kind", None) is self.kind:
+            process = model.process(inputs.market, inputs.underlying)
+        else:
+            process = self._fitted(options, inputs)
         if process is None:
             return np.full(len(options.strike), np.nan)
         volatility = model_volatility(
@@ -135,24 +108,13 @@ class LocalVolatility(ProcessDelta):
 
     kind: ClassVar[Any] = LocalVolatilityProcess
 
-    def learn(self, inputs: DeltaInputs) -> None:
-        """There is nothing to fit but the smiles."""
-
-    def _process(self, options: OptionRows, inputs: DeltaInputs) -> Any:
+    def _fitted(self, options: OptionRows, inputs: DeltaInputs) -> Process:
         def implied(ratio: Array, years: float) -> Any:
             forward = _forward(options._replace(time=years))
             return inputs.smile(years).volatility(ratio * forward, years)
 
-        return self._markets_own(inputs) or dupire_process(implied)
+        return dupire_process(implied)
 
 
 def _forward(options: OptionRows) -> float:
     return float(options.spot * np.exp((options.rate - options.dividend_yield) * options.time))
-
-
-def _quotes(options: OptionRows) -> Array:
-    """Rows of forward, years, strike, volatility and weight, for the options out of the money."""
-    forward = _forward(options)
-    options = options.where(options.sign * (forward - options.strike) <= 0)
-    terms = forward, options.time, options.strike, options.volatility
-    return np.array(np.broadcast_arrays(*terms, worth_fitting(*terms)))

@@ -6,7 +6,6 @@ import numpy as np
 
 from backtester.hedging.deltas import DeltaInputs, DeltaModel, OptionRows
 from backtester.pricing.arguments import Array
-from backtester.pricing.smiles import DeltaRegression
 from backtester.validation import PositiveCount, terms
 
 # Hull and White's sample: the far wings and the last two weeks are mostly noise.
@@ -19,17 +18,17 @@ _WORST_CONDITION = 1e12
 
 @terms
 class Regressed(DeltaModel):
-    """Hull and White's quadratic in delta, fitted to the last `window` changes between chains.
+    """Hull and White's quadratic in delta, fitted to the last `window_periods` between chains.
 
-    Calls and puts have a fit each. There is no delta until `least_periods` changes have been seen.
+    Calls and puts have a fit each. There is no delta until `min_periods` have been seen.
     """
 
-    window: PositiveCount = 250
-    least_periods: PositiveCount = 10
+    window_periods: PositiveCount = 250
+    min_periods: PositiveCount = 10
 
     def __post_init__(self) -> None:
-        if self.window < self.least_periods:
-            raise ValueError("window must be at least least_periods")
+        if self.window_periods < self.min_periods:
+            raise ValueError("window_periods must be at least min_periods")
 
     def learn(self, inputs: DeltaInputs) -> None:
         listed, memory = inputs.listed(), inputs.memory(self)
@@ -42,7 +41,7 @@ class Regressed(DeltaModel):
             rows = np.vstack([np.empty((0, 4)), *seen])
             if rows[:, :3].any() and not across_split:
                 # A period's sums of products stand for all its rows in any later fit.
-                kept["sums"] = [*kept["sums"], (rows.T @ rows).tolist()][-self.window :]
+                kept["sums"] = [*kept["sums"], (rows.T @ rows).tolist()][-self.window_periods :]
             kept["sample"] = [
                 _sample(expiry, options, sign)
                 for expiry, options in listed.items()
@@ -53,19 +52,19 @@ class Regressed(DeltaModel):
         found = np.full(len(options.sign), np.nan)
         for right, sign in (("call", 1), ("put", -1)):
             sums, rows = inputs.memory(self).get(right, {}).get("sums", ()), options.sign == sign
-            if len(sums) < self.least_periods or not rows.any():
+            if len(sums) < self.min_periods or not rows.any():
                 continue
             total = np.sum(sums, axis=0)
             if np.linalg.cond(total[:3, :3]) < _WORST_CONDITION:
-                constant, linear, quadratic = np.linalg.solve(total[:3, :3], total[:3, 3])
-                fit = DeltaRegression(constant=constant, linear=linear, quadratic=quadratic)
-                found[rows] = fit.delta(
-                    delta=options.delta[rows],
-                    vega=options.vega[rows],
-                    spot=options.spot,
-                    time=options.time,
-                )
+                added = _basis(options.delta[rows], options.vega[rows], options.spot, options.time)
+                fit = np.linalg.solve(total[:3, :3], total[:3, 3])
+                found[rows] = options.delta[rows] + added @ fit
         return found
+
+
+def _basis(delta: Array, vega: Array, spot: float, time: float) -> Array:
+    """The change in delta that one unit of each of the three terms makes, in a row an option."""
+    return np.asarray(np.vander(delta, 3, increasing=True) * (vega / spot / time**0.5)[:, None])
 
 
 def _was_split(inputs: DeltaInputs, memory: dict[str, Any]) -> bool:
@@ -99,6 +98,6 @@ def _observations(earlier: dict[str, Any], listed: dict[int, OptionRows], sign: 
     _, then, rows = np.intersect1d(earlier["strike"], now.strike, return_indices=True)
     price, delta, vega = (np.array(earlier[name])[then] for name in ("price", "delta", "vega"))
     spot, move = earlier["spot"], now.spot - earlier["spot"]
-    size = vega / spot / earlier["time"] ** 0.5 * move
     error = now.price[rows] - price - delta * move
-    return np.asarray(np.column_stack([size, size * delta, size * delta**2, error]) / spot)
+    features = _basis(delta, vega, spot, earlier["time"]) * move
+    return np.asarray(np.column_stack([features, error]) / spot)

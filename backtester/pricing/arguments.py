@@ -1,11 +1,12 @@
 """Checks and broadcasts the arguments of formulas. A name has one rule wherever it is used."""
 
+from collections.abc import Collection
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from backtester.errors import InputError
+from backtester.errors import InputError, suggestion
 
 Array: TypeAlias = NDArray[np.float64]
 Shape: TypeAlias = tuple[int, ...]
@@ -15,6 +16,10 @@ Numbers: TypeAlias = Any
 _PRICE_LEVELS = ("spot", "forward", "strike")
 _NOT_NEGATIVE = ("time", "volatility")
 _RIGHTS = 'right must be "call", "put", 1 or -1'
+_SIGNS = {
+    **dict.fromkeys(("call", "c", "1", "1.0"), 1.0),
+    **dict.fromkeys(("put", "p", "-1", "-1.0"), -1.0),
+}
 
 
 def refuse(wrong: NDArray[np.bool_], values: NDArray[Any], rule: str) -> None:
@@ -50,23 +55,35 @@ def positive(name: str, given: ArrayLike) -> Array:
     return values
 
 
+def positive_or_missing(name: str, given: ArrayLike) -> Array:
+    """As `positive`, but NaN passes: a gap in quotes is data, not a mistake."""
+    values = numbers(name, given)
+    positive(name, np.where(np.isnan(values), 1.0, values))
+    return values
+
+
+def one_of(name: str, given: object, known: Collection[str]) -> None:
+    """Refuse anything but one of the `known` words, and suggest the nearest."""
+    if not isinstance(given, str) or given not in known:
+        raise InputError(f"unknown {name} {given!r}. {suggestion(str(given), known)}")
+
+
 def signs(right: ArrayLike) -> Array:
     """+1 for each call and -1 for each put."""
     # As objects, so that numpy does not turn the 1 of ["put", 1] into text.
     values = np.asarray(right, dtype=object if isinstance(right, list | tuple) else None)
-    if values.dtype.kind in "fiu":
-        calls, puts = values == 1, values == -1
-    elif values.dtype.kind in "UT":
-        calls, puts = values == "call", values == "put"
-    elif values.dtype.kind == "O":
-        try:
-            calls, puts = (values == "call") | (values == 1), (values == "put") | (values == -1)
-        except TypeError:
-            raise InputError(f"{_RIGHTS}, got a missing value") from None
-    else:
+    if values.dtype.kind not in "fiuUTO":
         raise InputError(f"{_RIGHTS}, got {right!r:.80}")
-    refuse(~np.asarray(calls | puts), values, _RIGHTS)
-    return np.where(calls, 1.0, -1.0)
+    call, put = (1, -1) if values.dtype.kind in "fiu" else ("call", "put")
+    try:
+        found = np.subtract(values == call, values == put, dtype=np.float64)
+    except TypeError:
+        raise InputError(f"{_RIGHTS}, got a missing value") from None
+    if not found.all():  # Other spellings are read one by one.
+        read = [_SIGNS.get(str(each).lower(), 0.0) for each in values.ravel().tolist()]
+        found = np.reshape(read, values.shape)
+        refuse(found == 0, values, _RIGHTS)
+    return np.asarray(found)
 
 
 def _checked(name: str, given: ArrayLike, lognormal: bool) -> Array:

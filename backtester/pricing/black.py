@@ -6,9 +6,7 @@ from numpy.typing import ArrayLike
 from backtester.pricing import kernels
 from backtester.pricing.arguments import Array, columns
 from backtester.pricing.dividends import Dividends, add_escrow_drift, escrow, schedule
-from backtester.pricing.greeks import GREEK_NAMES, RHO, Greeks, from_table, hold_forward
-
-__all__ = ["GREEK_NAMES", "Greeks", "black_76", "black_scholes", "black_table"]
+from backtester.pricing.greeks import RHO, Greeks, from_table, hold_forward
 
 
 def black_table(

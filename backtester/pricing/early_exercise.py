@@ -1,13 +1,14 @@
 """American options: value, greeks, and whether to exercise."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from backtester.pricing import kernels
 from backtester.pricing.american_grid import Contract, on_grid, without_volatility
-from backtester.pricing.arguments import Array, Numbers, columns, refuse, shaped
+from backtester.pricing.arguments import Array, Numbers, columns, finite, refuse, shaped
 from backtester.pricing.black import black_table
 from backtester.pricing.boundary_schemes import STIFFNESS_LIMITS, scheme
 from backtester.pricing.dividends import Dividends, add_escrow_drift, escrow, schedule
@@ -25,7 +26,7 @@ from backtester.pricing.greeks import (
     VEGA,
     VOLGA,
     Greeks,
-    from_table,
+    LazyGreeks,
 )
 
 # The path counts as certain once carry is this many times volatility over the option's life.
@@ -157,8 +158,9 @@ def american(
     """Value and greeks of an American option, with the arguments and units of `black_scholes`.
 
     For an option on futures set `dividend_yield` to `rate`; its rho is then the sum of both rhos.
+    The greeks cost several times the value, so they are worked out when one is first read.
     """
-    shape, (sign, spot, strike, time, rate, dividend_yield, volatility) = columns(
+    shape, given = columns(
         right=right,
         spot=spot,
         strike=strike,
@@ -167,8 +169,10 @@ def american(
         dividend_yield=dividend_yield,
         volatility=volatility,
     )
-    table = american_table(sign, spot, strike, time, rate, dividend_yield, volatility, dividends)
-    return from_table(table, shape)
+    # Copies, since the caller may change an array before reading a greek.
+    terms, paid = np.array([*given, np.zeros(len(given[0]))]), finite("dividends", dividends).copy()
+    values = _table(terms, paid, with_greeks=False)[VALUE]
+    return LazyGreeks.of(values, partial(_table, terms, paid, with_greeks=True), shape)
 
 
 @dataclass(frozen=True, slots=True)
@@ -177,7 +181,7 @@ class ExerciseChoice:
 
     exercise_value: Numbers
     continuation_value: Numbers
-    exercise: Numbers
+    should_exercise: Numbers
     """True where exercising is worth more."""
 
 
@@ -191,12 +195,12 @@ def exercise_choice(
     dividend_yield: ArrayLike = 0.0,
     volatility: ArrayLike,
     dividends: Dividends = (),
-    wait: ArrayLike = 1 / 365,
+    wait_years: ArrayLike = 1 / 365,
 ) -> ExerciseChoice:
-    """Compare exercising an American option now with holding it for `wait` years at least.
+    """Compare exercising an American option now with holding it for `wait_years` at least.
 
-    `wait` is the time to the next chance to exercise. Holding on forgoes any dividend that goes
-    ex by then. The other arguments are those of `american`.
+    That is the time to the next chance to exercise. Holding on forgoes any dividend that goes ex
+    by then. The other arguments are those of `american`.
     """
     shape, terms = columns(
         right=right,
@@ -206,10 +210,10 @@ def exercise_choice(
         rate=rate,
         dividend_yield=dividend_yield,
         volatility=volatility,
-        wait=wait,
+        wait_years=wait_years,
     )
     sign, spot, strike, time, *_, wait = terms
-    refuse(wait <= 0, wait, "wait must be positive")
+    refuse(wait <= 0, wait, "wait_years must be positive")
     payoff = np.maximum(sign * (spot - strike), 0.0)
     held = _table(np.array([*terms[:-1], np.minimum(wait, time)]), dividends, False)[VALUE]
     # Rounding must not decide a tie. At expiry there is no holding on.

@@ -7,7 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from backtester.errors import InputError
-from backtester.pricing.arguments import Array, Numbers, columns, positive, refuse, shaped, single
+from backtester.pricing.arguments import (
+    Array,
+    Numbers,
+    columns,
+    finite,
+    positive,
+    refuse,
+    shaped,
+    single,
+)
 from backtester.pricing.dividends import Dividends, escrow, schedule
 
 # A pair this many robust standard deviations off the parity line is taken to be stale.
@@ -99,7 +108,7 @@ def implied_forward(
         lognormal=False, strike=strike, call_price=call_price, put_price=put_price, spread=spread
     )
     refuse(spread <= 0, spread, "spread must be positive")
-    known = None if rate is None else math.exp(-columns(rate=rate)[1][0].item() * years)
+    known = None if rate is None else math.exp(-single("rate", finite("rate", rate)) * years)
     used = np.isfinite(call_price) & np.isfinite(put_price)
     strike, gap, spread = strike[used], call_price[used] - put_price[used], spread[used]
     if len(np.unique(strike)) < (2 if known is None else 1):

@@ -1,16 +1,17 @@
 """The volatility at which a model gives a price, or the reason why there is none."""
 
-from typing import Literal, NotRequired, TypeAlias, TypedDict, Unpack
+from typing import Literal, NotRequired, TypeAlias, TypedDict, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from backtester.errors import InputError, suggestion
+from backtester.errors import InputError
 from backtester.pricing import kernels
-from backtester.pricing.arguments import Array, Numbers, Shape, columns, shaped
+from backtester.pricing.arguments import Array, Numbers, Shape, columns, finite, one_of, shaped
 from backtester.pricing.dividends import Dividends, escrow, schedule
 from backtester.pricing.early_exercise import american_values
 
+Model: TypeAlias = Literal["black_scholes", "american", "bachelier"]
 # Volatilities, and for each an index into REASONS.
 _Found: TypeAlias = tuple[Array, NDArray[np.int8]]
 
@@ -26,7 +27,6 @@ REASONS = np.array(
     dtype=object,
 )
 _NO_PRICE, _EXPIRED, _BELOW, _NO_TIME_VALUE, _ABOVE = range(1, 6)
-_MODELS = ("black_scholes", "american", "bachelier")
 _ROUNDING = 2 * np.finfo(float).eps
 _LEAST_SHARE = 1e-300
 # Volatility times root time beyond which an American option's is not sought.
@@ -47,7 +47,7 @@ class Quote(TypedDict):
     forward: NotRequired[ArrayLike]
     dividend_yield: NotRequired[ArrayLike]
     dividends: NotRequired[Dividends]
-    model: NotRequired[Literal["black_scholes", "american", "bachelier"]]
+    model: NotRequired[Model]
 
 
 def _reasons(time_value: Array, noise: Array, room: Array, time: Array) -> NDArray[np.int8]:
@@ -123,40 +123,32 @@ def _american(terms: list[Array], european: Array, dividends: Dividends) -> _Fou
     return found, reasons
 
 
-def _checked(quote: Quote) -> tuple[Shape, list[Array]]:
-    for name in sorted(quote.keys() - Quote.__annotations__.keys()):
-        raise TypeError(f"unknown keyword {name!r}. {suggestion(name, Quote.__annotations__)}")
-    for name in sorted(Quote.__required_keys__ - quote.keys()):
-        raise TypeError(f"missing keyword {name!r}")
-    model = quote.get("model", "black_scholes")
-    if model not in _MODELS:
-        raise InputError(f"unknown model {model!r}. {suggestion(str(model), _MODELS)}")
-    if ("spot" in quote) == ("forward" in quote):
-        raise InputError("give either spot or forward")
-    if "spot" in quote and model == "bachelier":
-        raise InputError("the Bachelier model takes forward, not spot")
-    if "forward" in quote and ("dividend_yield" in quote or "dividends" in quote):
-        raise InputError("a forward already allows for dividends: give them only with spot")
-    level = {"spot": quote["spot"]} if "spot" in quote else {"forward": quote["forward"]}
-    return columns(
-        lognormal=model != "bachelier",
-        right=quote["right"],
-        **level,
-        strike=quote["strike"],
-        time=quote["time"],
-        rate=quote["rate"],
-        dividend_yield=quote.get("dividend_yield", 0.0) if "spot" in quote else quote["rate"],
-        price=quote["price"],
-    )
-
-
-def _invert(quote: Quote) -> tuple[Shape, _Found]:
-    shape, terms = _checked(quote)
-    if quote.get("model") == "bachelier":
-        return shape, _bachelier(terms)
-    sign, spot, strike, time, rate, dividend_yield, price = terms
-    dividends = quote.get("dividends", ())
+def _invert(
+    model: Model,
+    spot: ArrayLike | None,
+    forward: ArrayLike | None,
+    dividend_yield: ArrayLike,
+    dividends: Dividends,
+    **option: ArrayLike,
+) -> tuple[Shape, _Found]:
+    """`option` is the right, strike, time, rate and price, in that order."""
+    one_of("model", model, get_args(Model))
     times, amounts = schedule(dividends)
+    level = {name: x for name, x in (("spot", spot), ("forward", forward)) if x is not None}
+    if len(level) != 1:
+        raise InputError("give either spot or forward")
+    if forward is not None:
+        if len(times) or finite("dividend_yield", dividend_yield).any():
+            raise InputError("a forward already allows for dividends: give them only with spot")
+        dividend_yield = option["rate"]
+    elif model == "bachelier":
+        raise InputError("the Bachelier model takes forward, not spot")
+    shape, (spot, sign, strike, time, rate, price, dividend_yield) = columns(
+        lognormal=model != "bachelier", **level, **option, dividend_yield=dividend_yield
+    )
+    terms = [sign, spot, strike, time, rate, dividend_yield, price]
+    if model == "bachelier":
+        return shape, _bachelier(terms)
     if len(times):
         spot = spot - escrow(spot, time, rate, times, amounts)[0]
     found, reasons = np.empty(len(sign)), np.empty(len(sign), np.int8)
@@ -165,27 +157,50 @@ def _invert(quote: Quote) -> tuple[Shape, _Found]:
         found[part], reasons[part] = black_volatilities(
             *(each[part] for each in (sign, spot, strike, time, rate, dividend_yield, price))
         )
-    if quote.get("model") == "american":
-        return shape, _american(terms, found, dividends)
-    return shape, (found, reasons)
+    return shape, _american(terms, found, dividends) if model == "american" else (found, reasons)
 
 
-def implied_volatility(**quote: Unpack[Quote]) -> Numbers:
+def implied_volatility(
+    *,
+    right: ArrayLike,
+    price: ArrayLike,
+    spot: ArrayLike | None = None,
+    forward: ArrayLike | None = None,
+    strike: ArrayLike,
+    time: ArrayLike,
+    rate: ArrayLike,
+    dividend_yield: ArrayLike = 0.0,
+    dividends: Dividends = (),
+    model: Model = "black_scholes",
+) -> Numbers:
     """The positive volatility that gives `price`, or NaN where there is none.
 
-    Takes the keywords of `black_scholes` with `price` in place of `volatility`. Give `forward` in
-    place of `spot` for an option on futures. `model` is "black_scholes" (the default), "american"
-    or "bachelier". `no_volatility_reason` explains each NaN.
+    Units are those of `black_scholes`. Give `forward` in place of `spot` for an option on futures.
+    `model` names the formula to invert. `no_volatility_reason` explains each NaN.
     """
-    shape, (found, _) = _invert(quote)
+    option = {"right": right, "strike": strike, "time": time, "rate": rate, "price": price}
+    shape, (found, _) = _invert(model, spot, forward, dividend_yield, dividends, **option)
     return shaped(found, shape)
 
 
-def no_volatility_reason(**quote: Unpack[Quote]) -> Numbers:
+def no_volatility_reason(
+    *,
+    right: ArrayLike,
+    price: ArrayLike,
+    spot: ArrayLike | None = None,
+    forward: ArrayLike | None = None,
+    strike: ArrayLike,
+    time: ArrayLike,
+    rate: ArrayLike,
+    dividend_yield: ArrayLike = 0.0,
+    dividends: Dividends = (),
+    model: Model = "black_scholes",
+) -> Numbers:
     """Why `implied_volatility` is NaN for the same keywords, and "" where it is not.
 
     One of "no price", "expired", "below intrinsic value", "no time value" and "above the most
     the option can be worth". Intrinsic value here is the model's value at zero volatility.
     """
-    shape, (_, reasons) = _invert(quote)
+    option = {"right": right, "strike": strike, "time": time, "rate": rate, "price": price}
+    shape, (_, reasons) = _invert(model, spot, forward, dividend_yield, dividends, **option)
     return shaped(REASONS[reasons], shape)

@@ -2,45 +2,45 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from backtester.errors import InputError, suggestion
-from backtester.pricing.arguments import Array, Numbers, Shape, columns, positive, refuse, shaped
+from backtester.errors import InputError
+from backtester.pricing.arguments import (
+    Array,
+    Shape,
+    columns,
+    one_of,
+    positive,
+    refuse,
+    shaped,
+)
 from backtester.pricing.dividends import Dividends, escrow, schedule
+from backtester.pricing.greeks import ModelValue
 
+Exercise = Literal["european", "american"]
 DividendModel = Literal["escrowed", "drop"]
-
-
-@dataclass(frozen=True, slots=True)
-class TreeValue:
-    """A tree's value, the shares that replicate its first step, and its gamma."""
-
-    value: Numbers
-    delta: Numbers
-    gamma: Numbers
 
 
 @dataclass(frozen=True, slots=True)
 class _Rules:
     steps: int
     merged: int  # Binomial moves in each step: two of them make a trinomial step.
-    american: bool
+    exercise: Exercise
     dividend_model: DividendModel
 
     def __post_init__(self) -> None:
         if not isinstance(self.steps, int | np.integer) or self.steps < 1:
             raise InputError(f"steps must be a whole number of at least 1, got {self.steps!r}")
-        if self.dividend_model not in (known := ("escrowed", "drop")):
-            hint = suggestion(str(self.dividend_model), known)
-            raise InputError(f"unknown dividend_model {self.dividend_model!r}. {hint}")
+        one_of("exercise", self.exercise, get_args(Exercise))
+        one_of("dividend_model", self.dividend_model, get_args(DividendModel))
 
 
 def _roll_back(terms: list[float], times: Array, amounts: Array, rules: _Rules) -> list[float]:
     sign, spot, strike, time, rate, dividend_yield, up, down = terms
-    length = time / rules.steps
+    length, american = time / rules.steps, rules.exercise == "american"
     growth = math.exp((rate - dividend_yield) * length / rules.merged)
     if not down < growth < up:
         raise InputError(
@@ -77,18 +77,18 @@ def _roll_back(terms: list[float], times: Array, amounts: Array, rules: _Rules) 
             payoff = np.maximum(sign * (after - strike), 0.0)
             values = payoff if last else np.interp(after, prices(step), values)
         first_step, values = values, np.correlate(values, weights)
-        if rules.american:
+        if american:
             values = np.maximum(values, sign * (prices(step - 1) - strike))
     ends = [below, below + rules.merged]
     delta = np.diff(first_step[ends])[0] / np.diff(prices(1)[ends])[0]
     slopes = np.diff(values[-3:]) / np.diff(prices(0)[-3:])
     gamma = 2 * (slopes[1] - slopes[0]) / (prices(0)[-1] - prices(0)[-3])
-    if rules.american and values[below] == sign * (prices(0)[below] - strike):
+    if american and values[below] == sign * (prices(0)[below] - strike):
         return [values[below], sign, 0.0]
     return [values[below], delta * math.exp(-dividend_yield * length), gamma]
 
 
-def _value(shape: Shape, terms: list[Array], dividends: Dividends, rules: _Rules) -> TreeValue:
+def _value(shape: Shape, terms: list[Array], dividends: Dividends, rules: _Rules) -> ModelValue:
     _, spot, _, time, rate, _, up, down = terms
     refuse(time == 0, time, "a tree needs a positive time")
     refuse(up <= down, up, "a tree needs a positive volatility, or an up factor above its down")
@@ -98,7 +98,7 @@ def _value(shape: Shape, terms: list[Array], dividends: Dividends, rules: _Rules
     for i, option in enumerate(np.transpose(terms).tolist()):
         within = times <= time[i]
         found[:, i] = _roll_back(option, times[within], amounts[within], rules)
-    return TreeValue(*(shaped(row, shape) for row in found))
+    return ModelValue(*(shaped(row, shape) for row in found))
 
 
 def binomial_tree(
@@ -112,16 +112,17 @@ def binomial_tree(
     volatility: ArrayLike | None = None,
     factors: tuple[ArrayLike, ArrayLike] | None = None,
     steps: int,
-    american: bool = False,
+    exercise: Exercise = "european",
     dividends: Dividends = (),
     dividend_model: DividendModel = "escrowed",
-) -> TreeValue:
+) -> ModelValue:
     """The Cox-Ross-Rubinstein tree, with the arguments and units of `black_scholes`.
 
     `factors`, the (up, down) multiples of one step, may be given in place of `volatility`. With
     `dividend_model="drop"` all of spot is lognormal, and falls by each dividend on its ex-date.
+    Delta is the number of shares that replicates the first step.
     """
-    rules = _Rules(steps, 1, american, dividend_model)
+    rules = _Rules(steps, 1, exercise, dividend_model)
     if factors is not None and volatility is None:
         moves = {"up": positive("factors", factors[0]), "down": positive("factors", factors[1])}
     elif volatility is not None and factors is None:
@@ -154,12 +155,12 @@ def trinomial_tree(
     dividend_yield: ArrayLike = 0.0,
     volatility: ArrayLike,
     steps: int,
-    american: bool = False,
+    exercise: Exercise = "european",
     dividends: Dividends = (),
     dividend_model: DividendModel = "escrowed",
-) -> TreeValue:
+) -> ModelValue:
     """As `binomial_tree`, with up, level and down branches: two binomial half steps merged."""
-    rules = _Rules(steps, 2, american, dividend_model)
+    rules = _Rules(steps, 2, exercise, dividend_model)
     shape, terms = columns(
         right=right,
         spot=spot,

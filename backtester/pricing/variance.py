@@ -14,7 +14,7 @@ from backtester.errors import InputError
 from backtester.pricing.arguments import Array, columns, finite, numbers, positive, refuse, single
 from backtester.pricing.black import black_table
 from backtester.pricing.greeks import VALUE
-from backtester.pricing.smiles import Smile
+from backtester.pricing.smiles.base import Smile
 
 _NODES_A_PANEL = 16
 # In at-the-money deviations. The panels widen outwards, where a steep wing still holds value.
@@ -28,8 +28,8 @@ def fair_variance(
     *,
     forward: float,
     time: float,
-    lowest_strike: float = 0.0,
-    highest_strike: float = math.inf,
+    min_strike: float = 0.0,
+    max_strike: float = math.inf,
 ) -> float:
     """The variance that options at every strike replicate, over `time` years.
 
@@ -37,12 +37,12 @@ def fair_variance(
     """
     forward = single("forward", positive("forward", forward))
     time = single("time", positive("time", time))
-    if not 0 <= lowest_strike < forward < highest_strike:
+    if not 0 <= min_strike < forward < max_strike:
         raise InputError(f"the strike limits must lie either side of the forward, {forward:g}")
     deviation = float(smile.volatility(forward, time)) * math.sqrt(time)
     nodes, weights = np.polynomial.legendre.leggauss(_NODES_A_PANEL)
     total = 0.0
-    for sign, limit in ((-1.0, lowest_strike), (1.0, highest_strike)):
+    for sign, limit in ((-1.0, min_strike), (1.0, max_strike)):
         reach = abs(math.log(limit / forward)) if limit else math.inf
         edges = np.minimum(_PANEL_EDGES * deviation, min(reach, _FARTHEST_LOG_MONEYNESS))
         half = np.diff(edges)[:, None] / 2

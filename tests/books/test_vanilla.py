@@ -141,17 +141,17 @@ def test_two_periods(case):
 def test_american_call_before_a_dividend(case):
     g = case.given
 
-    def value(spot, steps, american):
+    def value(spot, steps, exercise):
         dividends = [(steps, g.dividend_at_period_2)]
         return call_on_given_tree(
-            g, spot, steps, american=american, dividends=dividends, dividend_model="drop"
+            g, spot, steps, exercise=exercise, dividends=dividends, dividend_model="drop"
         )
 
     case.check(
-        american=value(g.spot, 2, True),
-        european=value(g.spot, 2, False),
-        american_up=value(g.spot * g.up, 1, True),
-        american_down=value(g.spot * g.down, 1, True),
+        american=value(g.spot, 2, "american"),
+        european=value(g.spot, 2, "european"),
+        american_up=value(g.spot * g.up, 1, "american"),
+        american_down=value(g.spot * g.down, 1, "american"),
     )
 
 

@@ -10,9 +10,9 @@ from backtester.pricing import (
     implied_volatility,
 )
 from backtester.pricing.smiles import (
-    FloatingSkew,
     QuadraticSmile,
     VannaVolgaSmile,
+    fit_smile,
     implied_probability,
 )
 from tests.books.checking import worked
@@ -110,7 +110,7 @@ def test_digital_on_a_fitted_parabola(case):
     quoted = implied_volatility(
         right=[[1], [-1]], strike=g.strikes, price=[g.calls, g.puts], rate=line.rate, **expiry
     )
-    smile = QuadraticSmile.fit(strike=g.strikes, volatility=quoted, robust=False, **expiry)
+    smile = fit_smile(strike=g.strikes, volatility=quoted, fit="quadratic", robust=False, **expiry)
     flat = replace(smile, level=smile.volatility(g.digital_strike), skew=0, curvature=0)
     naive, full = (
         line.discount * implied_probability(each, strike=g.digital_strike, **expiry)
@@ -142,17 +142,28 @@ def test_vanna_volga(case):
     case.check(volatilities=smile.volatility(g.strikes))
 
 
+def published_skew(g):
+    quotes = {"strike": g.strikes, "volatility": g.vols}
+    return fit_smile(**quotes, forward=g.base_future, time=1, fit="floating_skew")
+
+
 @worked("west-fig8.2")
 def test_published_skew_in_floating_form(case):
     g = case.given
-    skew = FloatingSkew.fit(forward=g.base_future, time=1, strike=g.strikes, volatility=g.vols)
-    case.check(moneyness=skew.moneyness, offset=skew.offsets)
+    skew = published_skew(g)
+    case.check(moneyness=np.subtract(skew.moneyness, 1), offset=skew.offsets)
 
 
 @worked("west-8.2")
 def test_floating_skew_on_a_later_day(case):
     g = case.given
-    skew = FloatingSkew.fit(forward=g.base_future, time=1, strike=g.strikes, volatility=g.vols)
-    later = replace(skew, forward=g.future, at_the_money=g.atm_vol, floor=g.min_vol, cap=g.max_vol)
+    skew = published_skew(g)
+    later = replace(
+        skew,
+        forward=g.future,
+        at_the_money=g.atm_vol,
+        min_volatility=g.min_vol,
+        max_volatility=g.max_vol,
+    )
     found = later.volatility(g.strike)
     case.check(vol=found, offset=found - g.atm_vol, leaving=("moneyness",))

@@ -1,12 +1,14 @@
 import json
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from backtester.strategies import DeltaHedge, GreekHedge, race_deltas
 
 from backtester import Equity, InputError, Options, Strategy, terms
-from backtester.hedging import DeltaModel
+from backtester.hedging import DeltaModel, OptionRows
+from backtester.hedging.regressed import Regressed
 from backtester.pricing.smiles import SabrSmile
 from tests.building import bars, play
 from tests.options.chains import (
@@ -29,7 +31,8 @@ DELTA, _, VEGA = greeks(1, 100, 105, YEARS, skew(105))
 
 
 def sabr(strike, years, spot, alpha=0.2):
-    return SabrSmile(forward=spot, time=years, alpha=alpha, rho=-0.6, nu=0.8).volatility(strike)
+    shape = {"level": alpha, "correlation": -0.6, "volatility_of_volatility": 0.8}
+    return SabrSmile(forward=spot, time=years, **shape).volatility(strike)
 
 
 def shares(strategy, smile=skew):
@@ -112,7 +115,7 @@ def test_a_model_of_ones_own():
 
 
 SPOTS = (100 * np.exp(np.cumsum(np.random.default_rng(3).normal(0, 0.01, 12)))).tolist()
-REGRESSED = {"type": "regressed", "least_periods": 4}
+REGRESSED = {"type": "regressed", "min_periods": 4}
 
 
 def leveraged(strike, years, spot):
@@ -149,6 +152,26 @@ def test_the_regressed_delta_learns_from_the_past_alone():
     shift = -0.2 * plain[-1][2] / SPOTS[-1] / (354 / 365) ** 0.5
     assert found[-1] - plain[-1][0] == pytest.approx(shift, rel=0.2)
     assert regressed_deltas([*SPOTS[:8], 80, 120])[0][:8] == found[:8]
+
+
+def test_the_regression_recovers_its_terms_and_forgets_what_left_its_window():
+    """Synthetic prices that move by exactly the regressed delta, but for one wrong period."""
+    random, model, memory = np.random.default_rng(1), Regressed(window_periods=3, min_periods=2), {}
+    sign, strike = np.repeat([1.0, -1.0], 6), np.tile(np.arange(6.0), 2)
+    price, misses = np.full(12, 10.0), []
+    for period, (spot, later) in enumerate(pairwise(SPOTS)):
+        delta, vega = sign * random.uniform(0.1, 0.9, 12), random.uniform(5, 40, 12)
+        options = OptionRows(spot, 0.5, 0, 0, sign, strike, price, vega, delta, vega, vega)
+        market = SimpleNamespace(now=period, price=lambda _: 1, history=lambda *_: [])
+        inputs = SimpleNamespace(
+            market=market, underlying="XYZ", listed={1: options}.copy, memory=lambda _: memory
+        )
+        model.learn(inputs)
+        best = delta + vega / spot / 0.5**0.5 * (-0.2 + 0.1 * sign * delta - 0.3 * delta**2)
+        misses.append(np.abs(model.deltas(options, inputs) - best).max())
+        price = price + best * (later - spot) + (period == 4)
+    assert np.flatnonzero(np.isnan(misses)).tolist() == [0, 1]
+    assert np.flatnonzero(np.greater(misses, 1e-9)).tolist() == [5, 6, 7]
 
 
 def race(smile, **keys):

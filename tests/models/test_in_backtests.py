@@ -4,12 +4,21 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from backtester import Equity, InputError, Option, Options, Strategy, run
-from backtester.instruments.exotics import DigitalOption, ExchangeOption
+from backtester import (
+    DigitalOption,
+    Equity,
+    ExchangeOption,
+    InputError,
+    Option,
+    Options,
+    Strategy,
+    run,
+)
 from backtester.pricing import black_scholes, implied_volatility
 from backtester.pricing.estimators import fit_garch
 from backtester.pricing.models import european, heston_minimum_variance
-from backtester.pricing.processes import CevProcess, GarchProcess, Sampling
+from backtester.pricing.processes import CevProcess, GarchProcess
+from backtester.pricing.processes.sampling import Sampling
 from tests.models import references
 from tests.models.test_formulas import CEV, HESTON, MERTON, MIXTURE
 
@@ -93,6 +102,28 @@ def test_minimum_variance_delta_calibrates_for_itself():
     assert greeks.delta < european(HESTON, **TERMS).delta - 0.05
 
 
+def test_until_there_is_a_fit_black_scholes_stands_in_for_gamma_too():
+    greeks = ask(lambda context: context.unit_greeks("PUT", delta="heston"), 0.2)
+    plain = black_scholes(**TERMS, volatility=0.2)
+    assert (greeks.delta, greeks.gamma) == pytest.approx((plain.delta, plain.gamma))
+
+
+def test_a_cev_delta_follows_the_price_between_chains():
+    later = SPOT.assign(time=NOW + pd.Timedelta(seconds=1), close=80.0)
+    moved, terms = CevProcess(volatility=0.3 * 0.8**-0.6, beta=0.4), {**TERMS, "spot": 80}
+    expected, found = european(moved, **terms), []
+
+    class Asker(Strategy):
+        def on_data(self, context):
+            found.append(context.unit_greeks("PUT", delta="cev").delta)
+
+    volatility = implied_volatility(**terms, price=expected.value)
+    market = {"rate": {"USD": 0.03}, "volatility": {"XYZ": volatility}}
+    data, instruments = [pd.concat([SPOT, later]), chain_of(CEV)], [PUT, Options("XYZ")]
+    run(Asker(), data=data, instruments=[Equity("XYZ"), *instruments], market=market)
+    assert found[-1] == pytest.approx(expected.delta, abs=1e-5)
+
+
 def test_cev_volatility_rises_as_the_price_falls():
     found = ask(put_value, {**table_of("cev"), "at_price": 125})
     moved = CevProcess(volatility=0.3 * 0.8**-0.6, beta=0.4)
@@ -131,7 +162,9 @@ RETURNS = np.random.default_rng(2).normal(0, 0.012, 60)
 @pytest.mark.parametrize(("frequency", "per_year"), [("B", 252), ("D", 365), ("7D", 365 / 7)])
 def test_historical_volatility_follows_the_spacing(frequency, per_year):
     expected = pd.Series(RETURNS).rolling(30).std().iloc[-1] * per_year**0.5
-    assert_volatility({"type": "historical", "window": 30}, history(RETURNS, frequency), expected)
+    assert_volatility(
+        {"type": "historical", "window_days": 30}, history(RETURNS, frequency), expected
+    )
 
 
 def test_intraday_bars_give_daily_returns():
@@ -174,7 +207,10 @@ def test_estimated_correlation_values_an_exchange_option(kind):
         lambda context: context.unit_greeks("SWAP").value,
         0.2,
         [history(pair["a"]), history(pair["b"], symbol="ABC")],
-        [Equity("ABC"), ExchangeOption("SWAP", underlying="XYZ", second="ABC", expiry=PUT.expiry)],
+        [
+            Equity("ABC"),
+            ExchangeOption("SWAP", underlying="XYZ", second_underlying="ABC", expiry=PUT.expiry),
+        ],
         {"volatility": {"XYZ": 0.2, "ABC": 0.2}, "correlation": {"XYZ": {"ABC": {"type": kind}}}},
     )
     terms = dict(right="call", spot=100, strike=100, time=0.4, rate=0)

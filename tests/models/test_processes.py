@@ -10,14 +10,14 @@ import QuantLib as ql
 from backtester import InputError
 from backtester.pricing import black_76
 from backtester.pricing.models import dupire_process, european, model_volatility
-from backtester.pricing.monte_carlo import monte_carlo
 from backtester.pricing.processes import (
     BootstrapProcess,
     GarchProcess,
     GbmProcess,
     SabrProcess,
-    Sampling,
+    monte_carlo,
 )
+from backtester.pricing.processes.sampling import Sampling
 from tests.models import references
 from tests.models.test_formulas import CEV, HESTON, MERTON, MIXTURE
 

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 from backtester import InputError
-from backtester.pricing import black_76
+from backtester.pricing import black_76, fair_variance, replicating_strip, volatility_index
 from backtester.pricing.models import european, model_volatility
-from backtester.pricing.variance import fair_variance, replicating_strip, volatility_index
 from tests.models.test_formulas import HESTON
 
 
@@ -25,7 +24,7 @@ def test_fair_variance_of_a_heston_smile_is_its_mean_variance():
     )
     found = fair_variance(smile, forward=103, time=0.5)
     assert found == pytest.approx(heston_variance(0.5), rel=1e-6)
-    assert fair_variance(smile, forward=103, time=0.5, lowest_strike=80) < 0.9 * found
+    assert fair_variance(smile, forward=103, time=0.5, min_strike=80) < 0.9 * found
 
 
 def test_strip_pays_the_log_contract_at_every_strike():

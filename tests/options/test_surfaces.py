@@ -75,7 +75,8 @@ def test_total_variance_is_linear_between_expiries_and_volatility_flat_beyond():
 
 
 def sabr(strike, years, spot):
-    return SabrSmile(forward=spot, time=years, alpha=0.2, rho=-0.5, nu=0.9).volatility(strike)
+    shape = {"level": 0.2, "correlation": -0.5, "volatility_of_volatility": 0.9}
+    return SabrSmile(forward=spot, time=years, **shape).volatility(strike)
 
 
 @pytest.mark.parametrize(
@@ -280,7 +281,7 @@ def test_the_floating_skew(dynamics, read_at):
         "at_the_money": 0.2,
         "moneyness": [0.9, 1, 1.1],
         "offsets": [0.02, 0, -0.02],
-        "cap": 0.215,
+        "max_volatility": 0.215,
         "dynamics": dynamics,
         "spot": 100,
     }
@@ -296,6 +297,12 @@ def test_term_structures():
     assert notices(result, "arbitrage") == ["total variance of XYZ falls from 30 to 90 days"]
     power = {"type": "power_term_structure", "one_month": 0.3, "decay": 0.5, "long_run": 0.2}
     assert quoted(power, (100, 365 / 3))[0] == pytest.approx([0.25])
+
+
+def test_a_term_structure_that_falls_through_zero_is_refused():
+    power = {"type": "power_term_structure", "one_month": 0.1, "decay": 1, "long_run": 0.3}
+    with pytest.raises(InputError, match="no positive volatility"):
+        quoted(power, (100, 1))
 
 
 def test_a_grid_with_an_arbitrage_is_noticed():

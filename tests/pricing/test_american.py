@@ -1,5 +1,6 @@
+import copy
 import math
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy.integrate import quad
 
 from backtester.errors import InputError
 from backtester.pricing import (
+    Greeks,
     american,
     binomial_tree,
     black_scholes,
@@ -156,6 +158,22 @@ def test_without_a_reason_to_exercise_it_is_european():
         assert american(**PUT | change) == black_scholes(**PUT | change)
 
 
+def test_greeks_read_later_are_those_of_the_arguments_as_they_were():
+    spot, dividends = np.array([95.0, 105.0]), np.array([[0.5, 1.0]])
+    expected = astuple(american(**PUT | {"spot": spot}, dividends=dividends))
+    found = american(**PUT | {"spot": spot}, dividends=dividends)
+    spot[:], dividends[:] = 50, 0
+    assert np.array_equal(astuple(found), expected)
+
+
+def test_greeks_read_later_copy_and_print_like_any_others():
+    plain = Greeks(*astuple(american(**PUT)))
+    assert copy.deepcopy(american(**PUT)) == plain == american(**PUT) == american(**PUT)
+    assert replace(american(**PUT), value=1.0) == replace(plain, value=1.0) != plain
+    assert (repr(american(**PUT)), hash(american(**PUT))) == (repr(plain), hash(plain))
+    assert not hasattr(american(**PUT), "detla")
+
+
 def test_deep_put_is_its_payoff():
     assert astuple(american(**PUT | {"spot": 50})) == (50, -1, *[0] * 9)
 
@@ -181,27 +199,27 @@ def test_continuation_is_the_mean_of_the_next_value(spot):
     def later(price):
         return american(**PUT | {"spot": price, "time": 0.98}).value
 
-    choice = exercise_choice(**PUT | {"spot": spot}, wait=0.02)
+    choice = exercise_choice(**PUT | {"spot": spot}, wait_years=0.02)
     assert choice.continuation_value == pytest.approx(
         expectation(later, spot, 0.02, 0.05, 0.25), abs=2e-5
     )
-    assert (choice.exercise_value, choice.exercise) == (100 - spot, spot == 70)
+    assert (choice.exercise_value, choice.should_exercise) == (100 - spot, spot == 70)
 
 
 def test_a_deep_call_is_exercised_only_on_the_eve_of_its_dividend():
     call = PUT | {"right": 1, "spot": [101, 130], "time": 0.1}
     eve = exercise_choice(**call, dividends=[(1 / 365, 2)])
-    assert eve.exercise.tolist() == [False, True]
+    assert eve.should_exercise.tolist() == [False, True]
     assert_allclose(
         eve.continuation_value, black_scholes(**call, dividends=[(1 / 365, 2)]).value, atol=1e-5
     )
-    assert not exercise_choice(**call, dividends=[(3 / 365, 2)]).exercise.any()
-    assert exercise_choice(**call | {"spot": [99, 101], "time": 0}).exercise.tolist() == [
+    assert not exercise_choice(**call, dividends=[(3 / 365, 2)]).should_exercise.any()
+    assert exercise_choice(**call | {"spot": [99, 101], "time": 0}).should_exercise.tolist() == [
         False,
         True,
     ]
-    with pytest.raises(InputError, match="wait must be positive"):
-        exercise_choice(**call, wait=0)
+    with pytest.raises(InputError, match="wait_years must be positive"):
+        exercise_choice(**call, wait_years=0)
 
 
 @pytest.mark.parametrize("tree", [binomial_tree, trinomial_tree])
@@ -209,7 +227,8 @@ def test_a_deep_call_is_exercised_only_on_the_eve_of_its_dividend():
 @pytest.mark.parametrize("formula", [black_scholes, american])
 def test_trees_converge(tree, dividends, formula):
     terms = PUT | {"right": [1, -1], "dividend_yield": 0.03, "dividends": dividends}
-    found, exact = tree(**terms, steps=1000, american=formula is american), formula(**terms)
+    exercise = "american" if formula is american else "european"
+    found, exact = tree(**terms, steps=1000, exercise=exercise), formula(**terms)
     assert_allclose(found.value, exact.value, atol=4e-3)
     assert_allclose([found.delta, found.gamma], [exact.delta, exact.gamma], rtol=2e-3)
 
@@ -231,6 +250,7 @@ def test_tree_with_a_price_drop_agrees_with_quadrature(ex_time):
         ({"volatility": 0}, "positive volatility"),
         ({"time": 0}, "positive time"),
         ({"factors": (1.1, 0.9)}, "either volatility or factors"),
+        ({"exercise": True}, "unknown exercise True"),
         ({"dividend_model": "escrow"}, "Did you mean 'escrowed'"),
     ],
 )

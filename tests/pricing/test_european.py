@@ -153,7 +153,8 @@ def test_zero_volatility_is_the_limit(pricer):
         ({"strike": -5}, "positive strike"),
         ({"spot": "100"}, "spot must be a number"),
         ({"rate": None}, "rate must be a number"),
-        ({"right": "c"}, "right must be .* got 'c'"),
+        ({"right": ["c", "cal"]}, "right must be .* got 'cal' at index 1"),
+        ({"right": pd.Series(["call", None], dtype="string")}, "right must be"),
         ({"right": [1, 0]}, "right must be .* got 0"),
         ({"right": True}, "right must be"),
         ({"spot": [1, 2], "strike": [1, 2, 3]}, r"spot \(2,\), strike \(3,\)"),
@@ -171,6 +172,8 @@ def test_takes_columns_of_a_frame_and_empty_arrays():
     frame = pd.DataFrame({"right": ["call", "put"], "strike": [90.0, 110.0]})
     mixed = black_scholes(**CALL | {"right": [1, "put"], "strike": [90, 110]})
     assert black_scholes(**CALL | dict(frame)).value.tolist() == mixed.value.tolist()
+    vendors = black_scholes(**CALL | {"right": ["C", "Put"], "strike": [90, 110]})
+    assert vendors.value.tolist() == mixed.value.tolist()
     assert black_scholes(**CALL | {"strike": []}).value.shape == (0,)
 
 

@@ -108,10 +108,8 @@ def test_an_american_put_at_its_payoff_has_no_volatility():
 
 
 def test_muddled_keywords_are_refused():
-    with pytest.raises(TypeError, match="Did you mean 'dividend_yield'"):
-        implied_volatility(**CALL, price=21, dividend_yeild=0.02)
-    with pytest.raises(TypeError, match="missing keyword 'price'"):
-        implied_volatility(**CALL)
+    with pytest.raises(InputError, match="already allows for dividends"):
+        implied_volatility(**CALL | {"spot": None}, forward=120, price=21, dividend_yield=0.02)
     with pytest.raises(InputError, match="either spot or forward"):
         implied_volatility(**CALL, price=21, forward=120)
     with pytest.raises(InputError, match="takes forward"):

@@ -12,15 +12,14 @@ from backtester.pricing import black_76, implied_dividend_yield
 from backtester.pricing.smiles import (
     FloatingSkew,
     InterpolatedSmile,
-    PowerTermStructure,
     QuadraticSmile,
     SabrSmile,
     Surface,
     SviSmile,
-    TermStructure,
     butterfly_arbitrage,
     calendar_arbitrage,
     chain_volatilities,
+    fit_smile,
     fit_surface,
     implied_density,
     implied_probability,
@@ -29,7 +28,7 @@ from backtester.pricing.smiles import (
 EXPIRY = {"forward": 100, "time": 0.5}
 STRIKES = np.linspace(70, 130, 31)
 SVI = SviSmile(**EXPIRY, a=0.01, b=0.06, rho=-0.6, m=0.03, sigma=0.15)
-SABR = SabrSmile(**EXPIRY, alpha=0.2, rho=-0.5, nu=0.9)
+SABR = SabrSmile(**EXPIRY, level=0.2, correlation=-0.5, volatility_of_volatility=0.9)
 QUADRATIC = QuadraticSmile(**EXPIRY, level=0.2, skew=-0.2, curvature=0.5)
 
 
@@ -40,9 +39,11 @@ def test_sabr_agrees_with_quantlib():
         for level, rho, nu in random.uniform([0.1, -0.95, 0], [0.5, 0.95, 2], (10, 3)):
             alpha = level * 100 ** (1 - beta)
             expected = [ql.sabrVolatility(k, 100, 0.5, alpha, beta, nu, rho) for k in strikes]
-            smile = SabrSmile(**EXPIRY, alpha=alpha, beta=beta, rho=rho, nu=nu)
+            smile = SabrSmile(
+                **EXPIRY, level=level, beta=beta, correlation=rho, volatility_of_volatility=nu
+            )
             assert_allclose(smile.volatility(strikes), expected, rtol=1e-10)
-    assert_allclose(replace(SABR, nu=0).volatility(strikes), 0.2)
+    assert_allclose(replace(SABR, volatility_of_volatility=0).volatility(strikes), 0.2)
 
 
 def test_svi_agrees_with_quantlib():
@@ -54,19 +55,23 @@ def test_slope():
     assert_allclose(QUADRATIC.slope(STRIKES), (-0.2 + STRIKES / 100 - 1) / 100, atol=1e-11)
 
 
-@pytest.mark.parametrize("smile", [SVI, SABR, QUADRATIC, replace(SABR, beta=0.5, alpha=2)], ids=str)
-def test_fits_recover_a_smile_despite_bad_quotes(smile):
-    quotes = {**EXPIRY, "strike": STRIKES, "volatility": smile.volatility(STRIKES)}
-    quotes |= {"beta": smile.beta} if isinstance(smile, SabrSmile) else {}
-    assert_allclose(smile.fit(**quotes).volatility(STRIKES), smile.volatility(STRIKES), atol=1e-7)
+@pytest.mark.parametrize(
+    ("smile", "choice"),
+    [
+        (SVI, {"fit": "svi"}),
+        (QUADRATIC, {"fit": "quadratic"}),
+        (SABR, {"fit": "sabr"}),
+        (replace(SABR, beta=0.5), {"fit": "sabr", "beta": 0.5}),
+    ],
+)
+def test_fits_recover_a_smile_despite_bad_quotes(smile, choice):
+    true = smile.volatility(STRIKES)
+    quotes = {**EXPIRY, **choice, "strike": STRIKES, "volatility": true.copy()}
+    assert_allclose(fit_smile(**quotes).volatility(STRIKES), true, atol=1e-7)
     quotes["volatility"][[4, 12, 20]] += [0.1, math.nan, -0.05]
-    assert_allclose(smile.fit(**quotes).volatility(STRIKES), smile.volatility(STRIKES), atol=2e-4)
-    assert (
-        np.abs(
-            smile.fit(**quotes, robust=False).volatility(STRIKES) - smile.volatility(STRIKES)
-        ).max()
-        > 2e-3
-    )
+    assert_allclose(fit_smile(**quotes).volatility(STRIKES), true, atol=2e-4)
+    dragged = fit_surface(**quotes, robust=False).surface.volatility(STRIKES, 0.5)
+    assert np.abs(dragged - true).max() > 2e-3
 
 
 def test_fits_find_random_smiles():
@@ -76,30 +81,20 @@ def test_fits_find_random_smiles():
         forward, deviation = 10 ** random.uniform(-2, 4), level * time**0.5
         strikes = forward * np.exp(deviation * np.linspace(-3, 2, 21))
         expiry = {"forward": forward, "time": time}
-        for smile in (
-            SabrSmile(**expiry, alpha=level, rho=rho, nu=size / time**0.5),
-            SviSmile(
-                **expiry,
-                a=deviation**2,
-                b=0.4 * size * deviation,
-                rho=rho,
-                m=0.3 * deviation,
-                sigma=deviation,
-            ),
+        sabr = {"level": level, "correlation": rho, "volatility_of_volatility": size / time**0.5}
+        svi = {"a": deviation**2, "b": 0.4 * size * deviation, "m": 0.3 * deviation}
+        for fit, smile in (
+            ("sabr", SabrSmile(**expiry, **sabr)),
+            ("svi", SviSmile(**expiry, **svi, rho=rho, sigma=deviation)),
         ):
             quoted = smile.volatility(strikes)
-            assert_allclose(
-                smile.fit(**expiry, strike=strikes, volatility=quoted).volatility(strikes),
-                quoted,
-                rtol=1e-5,
-            )
+            found = fit_smile(**expiry, strike=strikes, volatility=quoted, fit=fit)
+            assert_allclose(found.volatility(strikes), quoted, rtol=1e-5)
 
 
-@pytest.mark.parametrize(
-    "model", [SviSmile, SabrSmile, QuadraticSmile, InterpolatedSmile, FloatingSkew]
-)
-def test_a_flat_smile_is_fitted_flat(model):
-    smile = model.fit(**EXPIRY, strike=STRIKES, volatility=0.3)
+@pytest.mark.parametrize("fit", ["svi", "sabr", "quadratic", "interpolated", "floating_skew"])
+def test_a_flat_smile_is_fitted_flat(fit):
+    smile = fit_smile(**EXPIRY, strike=STRIKES, volatility=0.3, fit=fit)
     assert_allclose(smile.volatility(STRIKES), 0.3, atol=1e-5)
 
 
@@ -123,30 +118,18 @@ def test_a_surface_follows_the_forward():
     assert surface.slope(110, 1) == pytest.approx(-0.2 / 110)
 
 
-def test_term_structures():
-    curve = TermStructure(times=[30 / 365, 120 / 365], volatilities=[0.15, 0.18])
-    assert curve.forward_volatility(30 / 365, 120 / 365) == pytest.approx(0.188944, abs=5e-7)
-    assert_allclose(curve.volatility(100, [0, 120 / 365, 5]), [0.15, 0.18, 0.18])
-    assert curve.slope(100, 1) == 0
-    with pytest.raises(InputError, match="calendar arbitrage"):
-        TermStructure(times=[1, 2], volatilities=[0.3, 0.2]).forward_volatility(1, 2)
-    power = PowerTermStructure.fit(time=[1 / 12, 4 / 12], volatility=[0.1, 0.2], long_run=0.3)
-    assert (power.one_month, power.decay) == pytest.approx((0.1, 0.5))
-    assert power.volatility(100, 16 / 12) == pytest.approx(0.25)
-
-
 def test_floating_skew_is_clamped():
     skew = FloatingSkew(
         **EXPIRY,
         at_the_money=0.2,
-        moneyness=[-0.5, 0, 0.5],
+        moneyness=[0.5, 1, 1.5],
         offsets=[0.6, 0, -0.3],
-        floor=0.05,
-        cap=0.65,
+        min_volatility=0.05,
+        max_volatility=0.65,
     )
     assert_allclose(skew.volatility([40, 90, 150]), [0.65, 0.32, 0.05])
     with pytest.raises(InputError, match="no volatility at a strike, got 150"):
-        replace(skew, floor=0).volatility(150)
+        replace(skew, min_volatility=0).volatility(150)
 
 
 def test_density_is_the_second_derivative_and_has_the_forward_as_mean():
@@ -178,7 +161,7 @@ def test_butterfly_arbitrage_is_found_and_fitted_away():
     ]
     assert found
     assert (implied_density(vogt, **expiry, strike=found) < 0).all()
-    repaired = SviSmile.fit(**expiry, strike=strikes, volatility=vogt.volatility(strikes))
+    repaired = fit_smile(**expiry, strike=strikes, volatility=vogt.volatility(strikes))
     assert butterfly_arbitrage(repaired, **expiry, strikes=strikes) == []
 
 
@@ -264,19 +247,21 @@ def test_a_real_chain(shared):
     ("build", "message"),
     [
         (lambda: replace(SVI, a=-1), "least total variance"),
-        (lambda: replace(SABR, rho=1), "SABR needs"),
+        (lambda: replace(SABR, correlation=1), "SABR needs"),
         (lambda: replace(SABR, forward=-1), "forward must be positive"),
         (lambda: SABR.volatility(0), "strike must be positive"),
-        (lambda: SviSmile.fit(**EXPIRY, strike=[90, 100, 110], volatility=0.2), "5 strikes"),
+        (lambda: fit_smile(**EXPIRY, strike=[90, 100, 110], volatility=0.2), "5 strikes"),
         (
-            lambda: SabrSmile.fit(**EXPIRY, strike=STRIKES, volatility=0),
+            lambda: fit_smile(**EXPIRY, strike=STRIKES, volatility=0),
             "volatility must be positive",
         ),
         (lambda: InterpolatedSmile(**EXPIRY, strikes=[2, 1], volatilities=[1, 1]), "must rise"),
         (
-            lambda: FloatingSkew(**EXPIRY, at_the_money=0.2, moneyness=[0.9, 1.1], offsets=[0, 0]),
-            "span zero",
+            lambda: FloatingSkew(**EXPIRY, at_the_money=0.2, moneyness=[-0.1, 0.1], offsets=[0, 0]),
+            "span 1",
         ),
+        (lambda: fit_surface(**EXPIRY, strike=STRIKES, volatility=0.2, fit="sbar"), "'sabr'"),
+        (lambda: fit_smile(**EXPIRY, strike=STRIKES, volatility=0.2, beta=0.5), "beta needs"),
         (lambda: Surface([SVI, SABR]), "share a time"),
         (
             lambda: Surface.from_grid(times=[1, 2], strikes=[1], forwards=1, volatilities=[[1, 1]]),

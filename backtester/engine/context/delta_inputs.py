@@ -8,16 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from backtester.dates import MICROSECONDS_PER_YEAR
-from backtester.errors import InputError
-from backtester.hedging.deltas import BlackScholes, DeltaModel, Fit, OptionRows
+from backtester.errors import InputError, MissingDataError
+from backtester.hedging.deltas import BlackScholes, DeltaModel, OptionRows
 from backtester.market.market import Market
+from backtester.market.models.stochastic import calibrated
+from backtester.market.surfaces.forwards import forwards
 from backtester.market.surfaces.listed import ListedExpiry, SmilePoints, expiries_on
 from backtester.pricing.arguments import Array, Numbers
 from backtester.pricing.greeks import DELTA, GAMMA, VALUE, VEGA
+from backtester.pricing.models.calibration import ModelName
 from backtester.pricing.pricers import Pricer, Valuation
-from backtester.pricing.pricers.options import Carry, OptionPricer, carry
-from backtester.pricing.smiles import ExpirySmile, Smile
-from backtester.pricing.smiles.base import strike_slope
+from backtester.pricing.pricers.options import Carry, OptionPricer
+from backtester.pricing.processes import Process
+from backtester.pricing.smiles.base import ExpirySmile, Smile
+from backtester.pricing.smiles.fits import Fit
 from backtester.pricing.view import MarketView
 from backtester.validation import type_name
 
@@ -46,7 +50,7 @@ def listed_rows(expiry: ListedExpiry) -> OptionRows:
 
 
 @dataclasses.dataclass(frozen=True)
-class _MarketSmile:
+class _MarketSmile(Smile):
     market: MarketView
     symbol: str
 
@@ -54,9 +58,6 @@ class _MarketSmile:
         strike, time = np.broadcast_arrays(np.asarray(strike, float), np.asarray(time, float))
         found = self.market.volatility(self.symbol, strike.ravel(), time.ravel())
         return found.reshape(strike.shape)
-
-    def slope(self, strike: ArrayLike, time: ArrayLike) -> Numbers:
-        return strike_slope(self, strike, time)
 
 
 class UnderlyingInputs:
@@ -90,6 +91,12 @@ class UnderlyingInputs:
             ("delta", fit, beta, within), expiry.implied().version, build
         )
         return smile
+
+    def calibrated(self, model: ModelName) -> Process | None:
+        try:
+            return calibrated(model, self.market, self.underlying)
+        except MissingDataError:
+            return None
 
     def listed(self) -> dict[int, OptionRows]:
         return {expiry: listed_rows(each) for expiry, each in self._fresh().items()}
@@ -133,12 +140,7 @@ class UnderlyingInputs:
         return expiry
 
     def _sampled(self, time: float) -> SmilePoints:
-        contract = self.market.contract(self.underlying)
-        currency = (contract.currency if contract else None) or self._observed.catalog.currency
-        discounted = not (contract and contract.margined)
-        forward = carry(
-            self.market, self.underlying, currency, np.array([time]), discounted
-        ).forward
+        forward = forwards(self.market, self.underlying, np.array([time]))
         smile = _MarketSmile(self.market, self.underlying)
         strike = forward * np.exp(_SAMPLE * smile.volatility(forward, time) * math.sqrt(time))
         volatility = smile.volatility(strike, time)
@@ -169,9 +171,9 @@ def with_model(
             own, pricer.sign[rows], pricer.strike[rows], volatility[rows], greeks[:, rows]
         )
         found = inputs.deltas(model, plain)
-        if (missing := np.isnan(found.delta)).any():
+        if (missing := np.isnan(found.delta) | np.isnan(found.gamma)).any():
             message = f"there is no {name} delta yet, so Black-Scholes stands in"
             market.notify("delta_model", inputs.underlying, message)
         greeks[DELTA, rows] = np.where(missing, plain.delta, found.delta)
-        greeks[GAMMA, rows] = found.gamma
+        greeks[GAMMA, rows] = np.where(missing, plain.gamma, found.gamma)
     return dataclasses.replace(valuation, greeks=greeks)

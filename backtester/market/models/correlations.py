@@ -26,38 +26,40 @@ if TYPE_CHECKING:
 
 @terms
 class Historical(CorrelationModel):
-    """Of the last `window` daily log returns, all of which must be known."""
+    """Of the last `window_days` daily log returns, all of which must be known."""
 
-    window: Window = 60
+    window_days: Window = 60
 
     def correlation(self, market: "Market", first: str, second: str) -> float:
-        table = past_returns(market, (first, second), self.window, self.window).table
+        table = past_returns(market, (first, second), self.window_days, self.window_days).table
         return _scaled(historical_covariance(table), market, first, second)
 
 
 @terms
 class Ewma(CorrelationModel):
-    """Each of up to `window` returns weighs `decay` times the next. It needs 20."""
+    """Each of up to `window_days` returns weighs `decay` times the next. It needs 20."""
 
     decay: Decay = 0.94
-    window: Window = 250
+    window_days: Window = 250
 
     def correlation(self, market: "Market", first: str, second: str) -> float:
-        fewest = min(self.window, FEWEST_FOR_EWMA)
-        table = past_returns(market, (first, second), self.window, fewest).table
+        fewest = min(self.window_days, FEWEST_FOR_EWMA)
+        table = past_returns(market, (first, second), self.window_days, fewest).table
         return _scaled(ewma_covariance(table, self.decay), market, first, second)
 
 
 @terms
 class Garch(CorrelationModel):
-    """Of up to `window` returns, each over its own GARCH(1,1) volatility. It needs 100."""
+    """Of up to `window_days` returns, each over its own GARCH(1,1) volatility. It needs 100."""
 
-    window: Annotated[Count, Field(ge=FEWEST_FOR_GARCH)] = 750
+    window_days: Annotated[Count, Field(ge=FEWEST_FOR_GARCH)] = 750
     refit_days: PositiveCount = 30
 
     def correlation(self, market: "Market", first: str, second: str) -> float:
-        table = past_returns(market, (first, second), self.window, FEWEST_FOR_GARCH).table
-        fits = [kept_fit(market, each, self.window, self.refit_days) for each in (first, second)]
+        table = past_returns(market, (first, second), self.window_days, FEWEST_FOR_GARCH).table
+        fits = [
+            kept_fit(market, each, self.window_days, self.refit_days) for each in (first, second)
+        ]
         return _scaled(garch_covariance(table, fits), market, first, second)
 
 

@@ -36,44 +36,44 @@ class Estimated(VolatilityModel):
 
 @terms
 class Historical(Estimated):
-    """The standard deviation of the last `window` daily log returns, all of which must be known."""
+    """The standard deviation of the last `window_days` daily log returns. It needs them all."""
 
-    window: Window = 20
+    window_days: Window = 20
 
     def volatilities(self, market: "Market", symbol: str, strike: Array, years: Array) -> Array:
-        table, per_year = past_returns(market, (symbol,), self.window, self.window)
+        table, per_year = past_returns(market, (symbol,), self.window_days, self.window_days)
         variance = historical_covariance(table[:, 0]) * (self.periods_per_year or per_year)
         return np.full(len(years), math.sqrt(variance))
 
 
 @terms
 class Ewma(Estimated):
-    """Each of up to `window` squared returns weighs `decay` times the next. It needs 20."""
+    """Each of up to `window_days` squared returns weighs `decay` times the next. It needs 20."""
 
     decay: Decay = 0.94
-    window: Window = 250
+    window_days: Window = 250
 
     def volatilities(self, market: "Market", symbol: str, strike: Array, years: Array) -> Array:
-        fewest = min(self.window, FEWEST_FOR_EWMA)
-        table, per_year = past_returns(market, (symbol,), self.window, fewest)
+        fewest = min(self.window_days, FEWEST_FOR_EWMA)
+        table, per_year = past_returns(market, (symbol,), self.window_days, fewest)
         variance = ewma_covariance(table[:, 0], self.decay) * (self.periods_per_year or per_year)
         return np.full(len(years), math.sqrt(variance))
 
 
 @terms
 class Garch(Estimated):
-    """The GARCH(1,1) forecast, averaged to each expiry, from up to `window` returns. It needs 100.
+    """The GARCH(1,1) forecast, averaged to each expiry, from 100 to `window_days` returns.
 
     It is fitted again after `refit_days` calendar days.
     """
 
-    window: Annotated[Count, Field(ge=FEWEST_FOR_GARCH)] = 750
+    window_days: Annotated[Count, Field(ge=FEWEST_FOR_GARCH)] = 750
     refit_days: PositiveCount = 30
 
     def volatilities(self, market: "Market", symbol: str, strike: Array, years: Array) -> Array:
-        table, per_year = past_returns(market, (symbol,), self.window, FEWEST_FOR_GARCH)
+        table, per_year = past_returns(market, (symbol,), self.window_days, FEWEST_FOR_GARCH)
         per_year = self.periods_per_year or per_year
-        fit = kept_fit(market, symbol, self.window, self.refit_days)
+        fit = kept_fit(market, symbol, self.window_days, self.refit_days)
         steps = np.maximum(years * per_year, 1.0)
         # By the recursion, which also holds when there is no long-run level to return to.
         forecasts = [float(fit.variances(table[:, 0])[-1])]
@@ -83,12 +83,12 @@ class Garch(Estimated):
         return np.asarray(np.sqrt(totals / steps * per_year))
 
 
-def kept_fit(market: "Market", symbol: str, window: int, refit_days: int) -> GarchFit:
+def kept_fit(market: "Market", symbol: str, window_days: int, refit_days: int) -> GarchFit:
     """A fit that fails leaves the last in use, or at first a constant variance, with a notice."""
-    state = market.state(f"garch {window} {refit_days} {symbol}")
+    state = market.state(f"garch {window_days} {refit_days} {symbol}")
     today = market.now // MICROSECONDS_PER_DAY
     if "day" not in state or today - state["day"] >= refit_days:
-        returns = past_returns(market, (symbol,), window, FEWEST_FOR_GARCH).table[:, 0]
+        returns = past_returns(market, (symbol,), window_days, FEWEST_FOR_GARCH).table[:, 0]
         fit = fit_garch(returns)
         if fit is None:
             message = f"no GARCH fit to {symbol} was found, so an earlier or a constant one is used"

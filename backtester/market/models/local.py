@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from backtester.market.inputs import VolatilityInput, VolatilityModel
-from backtester.market.models.forwards import forwards, observed
 from backtester.market.surfaces import ChainSurface
+from backtester.market.surfaces.forwards import forwards, observed
 from backtester.pricing.arguments import Array
 from backtester.pricing.models import dupire_process
 from backtester.pricing.processes import LocalVolatilityProcess, Process

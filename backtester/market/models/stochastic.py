@@ -4,15 +4,15 @@ Each takes all of its parameters, or none: it is then calibrated to each new cha
 """
 
 import dataclasses
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, cast
 
 import numpy as np
 
 from backtester.dates import format_instant
 from backtester.errors import InputError, MissingDataError
 from backtester.market.inputs import Flat, VolatilityModel
-from backtester.market.models.forwards import forwards, observed
-from backtester.market.surfaces.listed import ListedExpiry, expiries_on
+from backtester.market.surfaces.forwards import forwards, observed
+from backtester.market.surfaces.listed import ListedExpiry, SmilePoints, expiries_on
 from backtester.pricing.arguments import Array
 from backtester.pricing.models import calibrate, model_volatility
 from backtester.pricing.models.calibration import ModelName, worth_fitting
@@ -53,12 +53,12 @@ class StochasticModel(VolatilityModel):
         return all(value is None for value in vars(self).values())
 
     def volatilities(self, market: "Market", symbol: str, strike: Array, years: Array) -> Array:
-        process, forward = self._current(market, symbol, market), forwards(market, symbol, years)
+        process, forward = self._current(market, symbol), forwards(market, symbol, years)
         return np.asarray(model_volatility(process, forward=forward, strike=strike, time=years))
 
     def process(self, market: MarketView, symbol: str) -> Process:
         """The model as of now. A scenario's change of volatility moves its volatility levels."""
-        process: Any = self._current(observed(market), symbol, market)
+        process: Any = self._current(market, symbol)
         levels = {
             name: market.shifted_volatility(symbol, np.asarray(getattr(process, name))).tolist()
             for name in _SHIFTED
@@ -67,54 +67,14 @@ class StochasticModel(VolatilityModel):
         shifted: Process = dataclasses.replace(process, **levels)
         return shifted
 
+    def _current(self, market: MarketView, symbol: str) -> Process:
+        if self._is_calibrated:
+            return calibrated(self.name, market, symbol)
+        return cast(Process, self._build(observed(market)))
+
     def _build(self, market: "Market | None") -> Any:
         """The process that the given parameters describe. With no market, they are only checked."""
         return self.kind(**vars(self))
-
-    def _current(self, market: "Market", symbol: str, view: MarketView) -> Process:
-        process: Process = (
-            self._calibrated(market, symbol)[0] if self._is_calibrated else self._build(market)
-        )
-        return process
-
-    def _calibrated(self, market: "Market", symbol: str) -> tuple[Any, float]:
-        """The fitted process, and the underlying's price when the quotes were made."""
-        listed = expiries_on(market, symbol)
-        version = [
-            (each.root, each.expiry, each.instant, each.implied().version) for each in listed
-        ]
-        found: tuple[Any, float] = market.cached(
-            ("calibration", self.name, symbol), version, lambda: self._fit(market, symbol, listed)
-        )
-        return found
-
-    def _fit(self, market: "Market", symbol: str, listed: list[ListedExpiry]) -> tuple[Any, float]:
-        tables = [np.empty((5, 0))]
-        for points in (each.points() for each in listed):
-            tables.append(np.array(np.broadcast_arrays(*points[:4], worth_fitting(*points[:4]))))
-        forward, time, strike, volatility, weight = np.hstack(tables)
-        when = format_instant(market.now)
-        try:
-            fit = calibrate(
-                self.name,
-                forward=forward,
-                strike=strike,
-                time=time,
-                volatility=volatility,
-                weight=weight,
-            )
-        except InputError as error:
-            raise MissingDataError(
-                f"{symbol}'s model cannot be calibrated at {when}: {error}. Give it a chain with "
-                "expiries from two weeks to two years away, or give the model's parameters."
-            ) from None
-        if fit.error > _POOR_FIT or not fit.converged:
-            message = (
-                f"{self.name} misses {symbol}'s quotes by {100 * fit.error:.1f} volatility points"
-            )
-            stopped = "" if fit.converged else ", and its search did not settle"
-            market.notify("poor_fit", symbol, message + stopped)
-        return fit.process, max(listed, key=lambda each: each.instant).spot
 
 
 @terms
@@ -172,11 +132,45 @@ class Cev(StochasticModel):
     def _build(self, market: "Market | None") -> Any:
         return self.kind(volatility=self.volatility, beta=self.beta)
 
-    def _current(self, market: "Market", symbol: str, view: MarketView) -> Process:
-        if self.at_price is None:
-            process, at_price = self._calibrated(market, symbol)
-        else:
-            process, at_price = self._build(market), self.at_price
-        moved = float(forwards(view, symbol, np.zeros(1))[0]) / at_price
-        level = min(process.volatility * moved ** (process.beta - 1), 5.0)
-        return CevProcess(volatility=level, beta=process.beta)
+    def _current(self, market: MarketView, symbol: str) -> Process:
+        process: Any = super()._current(market, symbol)
+        return _moved(process, self.at_price, market, symbol) if self.at_price else process
+
+
+def calibrated(model: ModelName, market: MarketView, symbol: str) -> Process:
+    """The model as fitted to the latest chains, once for each."""
+    seen = observed(market)
+    listed = expiries_on(seen, symbol)
+    version = [(each.root, each.expiry, each.instant, each.implied().version) for each in listed]
+    process: Process = seen.cached(
+        ("calibration", model, symbol), version, lambda: _fit(model, seen, symbol, listed)
+    )
+    if isinstance(process, CevProcess):
+        return _moved(process, max(listed, key=lambda each: each.instant).spot, market, symbol)
+    return process
+
+
+def _moved(process: CevProcess, at_price: float, market: MarketView, symbol: str) -> Process:
+    """CEV's volatility belongs to a price, so it changes as the price leaves `at_price`."""
+    ratio = float(forwards(market, symbol, np.zeros(1))[0]) / at_price
+    level = min(process.volatility * ratio ** (process.beta - 1), 5.0)
+    return CevProcess(volatility=level, beta=process.beta)
+
+
+def _fit(model: ModelName, market: "Market", symbol: str, listed: list[ListedExpiry]) -> Process:
+    tables = [np.empty((5, 0))]
+    for points in (each.points() for each in listed):
+        tables.append(np.array(np.broadcast_arrays(*points[:4], worth_fitting(*points[:4]))))
+    quotes = dict(zip(SmilePoints._fields, np.hstack(tables), strict=True))
+    try:
+        fit = calibrate(model, **quotes)
+    except InputError as error:
+        raise MissingDataError(
+            f"{symbol}'s model cannot be calibrated at {format_instant(market.now)}: {error}. Give "
+            "it a chain with expiries from two weeks to two years away, or give its parameters."
+        ) from None
+    if fit.error > _POOR_FIT or not fit.converged:
+        message = f"{model} misses {symbol}'s quotes by {100 * fit.error:.1f} volatility points"
+        stopped = "" if fit.converged else ", and its search did not settle"
+        market.notify("poor_fit", symbol, message + stopped)
+    return fit.process

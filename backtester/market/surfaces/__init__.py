@@ -3,25 +3,15 @@
 from typing import TYPE_CHECKING
 
 from backtester.market.inputs import RateModel, VolatilityModel
+from backtester.market.surfaces import quoted  # noqa: F401  Importing it lets run files name them.
 from backtester.market.surfaces.fitted import ChainSurface
 from backtester.market.surfaces.listed import chains_on, style_of
-from backtester.market.surfaces.quoted import FloatingSkew, Grid, PowerTermStructure, TermStructure
-from backtester.market.surfaces.yields import FuturesYield, ParityYield
+from backtester.market.surfaces.yields import ParityYield
 
 if TYPE_CHECKING:
     from backtester.market.market import Market
 
-__all__ = [
-    "ChainSurface",
-    "FloatingSkew",
-    "FuturesYield",
-    "Grid",
-    "ParityYield",
-    "PowerTermStructure",
-    "TermStructure",
-    "default_volatility",
-    "default_yield",
-]
+__all__ = ["ChainSurface", "default_volatility", "default_yield"]
 
 _SURFACE = ChainSurface()
 _YIELD = ParityYield(otherwise=0.0)

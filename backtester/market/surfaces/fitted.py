@@ -1,26 +1,20 @@
 """A volatility surface fitted to the latest chains."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pydantic import Field
 
 from backtester.dates import MICROSECONDS_PER_DAY, format_instant
 from backtester.errors import InputError, MissingDataError
 from backtester.market.inputs import VolatilityModel
 from backtester.market.surfaces.dividends import gone_ex_since
-from backtester.market.surfaces.listed import Fit, ListedExpiry, expiries_on
+from backtester.market.surfaces.listed import ListedExpiry, expiries_on
 from backtester.market.surfaces.neighbours import neighbours
-from backtester.pricing.arguments import Array
-from backtester.pricing.smiles import (
-    ExpirySmile,
-    MovedSmile,
-    Surface,
-    butterfly_arbitrage,
-    calendar_arbitrage,
-)
-from backtester.pricing.smiles.dynamics import Dynamics
-from backtester.validation import NotNegative, terms
+from backtester.pricing.arguments import Array, positive
+from backtester.pricing.smiles import Surface, butterfly_arbitrage, calendar_arbitrage
+from backtester.pricing.smiles.base import Dynamics, ExpirySmile, strike_power
+from backtester.pricing.smiles.fits import Fit
+from backtester.validation import Fraction, terms
 
 if TYPE_CHECKING:
     from backtester.market.market import Market
@@ -37,7 +31,7 @@ class ChainSurface(VolatilityModel):
     """
 
     fit: Fit = "interpolated"
-    beta: Annotated[NotNegative, Field(le=1)] | None = None
+    beta: Fraction | None = None
     dynamics: Dynamics = "sticky_strike"
 
     def __post_init__(self) -> None:
@@ -72,8 +66,9 @@ class ChainSurface(VolatilityModel):
                 market.notify("stale_surface", symbol, message)
             # The drop on an ex-date leaves the forward where it was, so it does not move the smile.
             dropped = sum(amount for _, amount in gone_ex_since(market, symbol, expiry.instant))
-            moved = MovedSmile(smile, market.price(symbol) / (expiry.spot - dropped), self.dynamics)
-            levels.append(moved.volatility(strike * (smile.forward / np.exp(log_forward)), time))
+            move = positive(f"the move in {symbol}", market.price(symbol) / (expiry.spot - dropped))
+            scale = move ** strike_power(self.dynamics) * smile.forward / np.exp(log_forward)
+            levels.append(smile.volatility(strike * scale))
         if len(sides) == 1:
             return np.asarray(levels[0])
         _check_calendar(market, symbol, sides[0][1], sides[1][1])

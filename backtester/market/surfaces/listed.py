@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,17 +17,15 @@ from backtester.pricing import implied_forward, implied_volatility
 from backtester.pricing.arguments import Array
 from backtester.pricing.greeks import GREEK_NAMES, VEGA
 from backtester.pricing.pricers.options import Carry, carry, option_table, quote_terms
-from backtester.pricing.smiles import ExpirySmile, fit_surface
+from backtester.pricing.smiles.base import ExpirySmile
+from backtester.pricing.smiles.chains import quote_weight
+from backtester.pricing.smiles.fits import Fit, fit_smile
 
 if TYPE_CHECKING:
     from backtester.market.market import Market
 
-Fit = Literal["interpolated", "quadratic", "svi", "sabr"]
-
 # Parity is read near the money, where a wrong rate or a stale wing matters least.
 _PARITY_STRIKES = 12
-# No quote is trusted to better than this in volatility, or the tightest would set the whole fit.
-_LEAST_VOLATILITY_SPREAD = 0.002
 # As a share of the underlying's price: how far off a price with no bid and ask is taken to be.
 _UNQUOTED_SPREAD = 1e-4
 
@@ -41,8 +39,8 @@ class SmilePoints(NamedTuple):
     volatility: Array
     weight: Array
 
-    def fit(self, model: Fit, beta: float | None = None) -> ExpirySmile:
-        return fit_surface(**self._asdict(), model=model, beta=beta).surface.smiles[0]
+    def fit(self, fit: Fit, beta: float | None = None) -> ExpirySmile:
+        return fit_smile(**self._asdict(), fit=fit, beta=beta)
 
 
 class Implied(NamedTuple):
@@ -124,8 +122,7 @@ class ListedExpiry:
         _, place, counts = np.unique(self.strike, return_inverse=True, return_counts=True)
         used = (self.sign * (forward - self.strike) <= 0) | (counts[place] == 1)
         used &= greeks[VEGA] > 0
-        vega = greeks[VEGA, used]
-        weight = vega / np.hypot(self.spread[used], _LEAST_VOLATILITY_SPREAD * vega)
+        weight = quote_weight(greeks[VEGA, used], self.spread[used])
         return SmilePoints(forward, self.years, self.strike[used], volatility[used], weight)
 
     def kept(self, key: Any, version: Any, build: Callable[[], Any]) -> Any:
@@ -139,18 +136,14 @@ class ListedExpiry:
         _, left, right = np.intersect1d(self.strike[calls], self.strike[puts], return_indices=True)
         calls, puts = calls[left], puts[right]
         near = np.argsort(abs(self.price[calls] - self.price[puts]), kind="stable")
-        calls, puts, spread = (
-            calls[near[:_PARITY_STRIKES]],
-            puts[near[:_PARITY_STRIKES]],
-            self.spread,
-        )
+        calls, puts = calls[near[:_PARITY_STRIKES]], puts[near[:_PARITY_STRIKES]]
         if not len(calls):
             return None
         forward = implied_forward(
             strike=self.strike[calls],
             call_price=self.price[calls],
             put_price=self.price[puts],
-            spread=spread[calls] + spread[puts],
+            spread=self.spread[calls] + self.spread[puts],
             time=self.years,
             rate=rate,
         ).forward

@@ -8,11 +8,12 @@ import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator
 
 from backtester.market.inputs import Flat, VolatilityInput, VolatilityModel
+from backtester.market.surfaces.forwards import forwards
 from backtester.market.surfaces.listed import price_at
 from backtester.pricing import smiles
-from backtester.pricing.arguments import Array
-from backtester.pricing.pricers.options import carry
-from backtester.pricing.smiles.dynamics import Dynamics, strike_power
+from backtester.pricing.arguments import Array, refuse
+from backtester.pricing.smiles.arbitrage import Arbitrage
+from backtester.pricing.smiles.base import Dynamics, strike_power
 from backtester.validation import NotNegative, Number, Positive, terms
 
 if TYPE_CHECKING:
@@ -69,8 +70,8 @@ class TermStructure(VolatilityModel):
             near, far = self.days[place : place + 2]
             message = f"total variance of {symbol} falls from {near:g} to {far:g} days"
             market.notify("arbitrage", symbol, message)
-        curve = smiles.TermStructure(times=[day / 365 for day in self.days], volatilities=levels)
-        return np.asarray(curve.volatility(1.0, years))
+        within = np.clip(years * 365, self.days[0], self.days[-1])
+        return np.asarray(np.sqrt(np.interp(within, self.days, variances) / within))
 
 
 @terms
@@ -86,8 +87,10 @@ class PowerTermStructure(VolatilityModel):
 
     def volatilities(self, market: "Market", symbol: str, strike: Array, years: Array) -> Array:
         (level,) = _levels(market, symbol, [self.one_month])
-        curve = smiles.PowerTermStructure(one_month=level, decay=self.decay, long_run=self.long_run)
-        return np.asarray(curve.volatility(1.0, np.maximum(years, _SHORTEST_YEARS)))
+        months = 12 * np.maximum(years, _SHORTEST_YEARS)
+        found = self.long_run + (level - self.long_run) / months**self.decay
+        refuse(found <= 0, years, f"{symbol}'s term structure has no positive volatility at a time")
+        return found
 
 
 @terms
@@ -175,9 +178,9 @@ class Grid(QuotedSmile):
     def _check(self, market: "Market", symbol: str, spot: float, levels: list[list[float]]) -> None:
         times = np.array(self.days) / 365
         strikes = np.array(self.strikes or self.moneyness) * (1.0 if self.strikes else spot)
-        forwards = _forwards(market, symbol, spot, times)
+        centres = forwards(market, symbol, times, spot)
         surface = smiles.Surface.from_grid(
-            times=times, strikes=strikes, volatilities=levels, forwards=forwards
+            times=times, strikes=strikes, volatilities=levels, forwards=centres
         )
         found = smiles.calendar_arbitrage(surface, moneyness=strikes / spot)
         for smile in surface.smiles if len(strikes) > 2 else ():
@@ -191,15 +194,15 @@ class Grid(QuotedSmile):
 class FloatingSkew(QuotedSmile):
     """An exchange's skew: `offsets` to the volatility `at_the_money`, at each `moneyness`.
 
-    Moneyness is strike over forward. Offsets are linear between the nodes and flat beyond them,
-    and the sum is held between `floor` and `cap`. `at_the_money` may be a term structure.
+    Moneyness is strike over forward. Offsets are linear between the nodes and flat beyond them.
+    `at_the_money` may be a term structure.
     """
 
     at_the_money: VolatilityInput
     moneyness: Rising
     offsets: tuple[Number, ...]
-    floor: Positive = 0.01
-    cap: Positive | None = None
+    min_volatility: Positive = 0.01
+    max_volatility: Positive | None = None
 
     def __post_init__(self) -> None:
         if len(self.moneyness) != len(self.offsets):
@@ -208,8 +211,10 @@ class FloatingSkew(QuotedSmile):
             raise ValueError("moneyness is strike over forward, so it must span 1")
         if max(map(abs, self.offsets)) > 1:
             raise ValueError("offsets are decimals: 0.02 is two points of volatility")
-        if self.at_the_money.normal or (self.cap or np.inf) <= self.floor:
-            raise ValueError("at_the_money must be lognormal, and cap must be above floor")
+        if self.at_the_money.normal:
+            raise ValueError("at_the_money must be lognormal")
+        if (self.max_volatility or np.inf) <= self.min_volatility:
+            raise ValueError("max_volatility must be above min_volatility")
         super().__post_init__()
 
     def series_used(self) -> Iterable[str]:
@@ -219,17 +224,17 @@ class FloatingSkew(QuotedSmile):
         self, market: "Market", symbol: str, spot: float, strike: Array, years: Array
     ) -> Array:
         times, places = np.unique(np.maximum(years, _SHORTEST_YEARS), return_inverse=True)
-        forwards, found = _forwards(market, symbol, spot, times), np.empty(len(years))
-        levels = self.at_the_money.volatilities(market, symbol, forwards, times)
-        for place, (time, forward, level) in enumerate(zip(times, forwards, levels, strict=True)):
+        centres, found = forwards(market, symbol, times, spot), np.empty(len(years))
+        levels = self.at_the_money.volatilities(market, symbol, centres, times)
+        for place, (time, forward, level) in enumerate(zip(times, centres, levels, strict=True)):
             smile = smiles.FloatingSkew(
                 forward=forward,
                 time=time,
                 at_the_money=level,
-                moneyness=[each - 1 for each in self.moneyness],
+                moneyness=self.moneyness,
                 offsets=self.offsets,
-                floor=self.floor,
-                cap=self.cap or np.inf,
+                min_volatility=self.min_volatility,
+                max_volatility=self.max_volatility or np.inf,
             )
             found[places == place] = smile.volatility(strike[places == place])
             if len(self.moneyness) > 2:
@@ -243,15 +248,7 @@ class FloatingSkew(QuotedSmile):
         return found
 
 
-def _forwards(market: "Market", symbol: str, spot: float, years: Array) -> Array:
-    contract = market.contract(symbol)
-    currency = (contract.currency if contract else None) or market.catalog.currency
-    # A future is its own forward, so it needs no rate.
-    inputs = carry(market, symbol, currency, years, not (contract and contract.margined))
-    return inputs._replace(spot=spot).forward
-
-
-def _report(market: "Market", symbol: str, found: Iterable[smiles.Arbitrage]) -> None:
+def _report(market: "Market", symbol: str, found: Iterable[Arbitrage]) -> None:
     for time, kind in sorted({(each.time, each.kind) for each in found}):
         message = f"the grid of {symbol} prices a {kind} of {time * 365:.6g} days below zero"
         market.notify("arbitrage", symbol, message)

@@ -111,5 +111,7 @@ def _yield_to(
 def _interpolated(years: Array | float, nodes: Sequence[tuple[float, float]]) -> Array:
     """Yield times years is linear between the forwards, and the yield is flat beyond them."""
     times, yields = np.array(nodes).T
+    if len(nodes) == 1:  # Exactly, or rounding would have a listed expiry refitted as time passes.
+        return np.full(np.shape(years), yields[0])
     within = np.clip(years, times[0], times[-1])
     return np.asarray(np.interp(within, times, yields * times) / within)

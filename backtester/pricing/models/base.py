@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial, singledispatch
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from backtester.errors import InputError
 from backtester.pricing.arguments import Array, Numbers, columns, positive, shaped
 from backtester.pricing.black import black_table
+from backtester.pricing.greeks import ModelValue
 from backtester.pricing.implied import black_volatilities
 from backtester.pricing.processes import Process
 
@@ -19,14 +19,6 @@ _SHORTEST_YEARS = 1e-7
 _RETREATS, _RETREAT = 60, 0.7
 
 Formula = Callable[[Array, Array, Array], Array]
-
-
-class ModelValue(NamedTuple):
-    """For one unit of the underlying, with delta and gamma per unit of its price."""
-
-    value: Numbers
-    delta: Numbers
-    gamma: Numbers
 
 
 @singledispatch

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from backtester.errors import InputError, suggestion
-from backtester.pricing.arguments import Array, columns, numbers, refuse
+from backtester.errors import InputError
+from backtester.pricing.arguments import Array, columns, numbers, one_of, refuse
 from backtester.pricing.greeks import VEGA
 from backtester.pricing.models import heston
 from backtester.pricing.models.base import (
@@ -107,8 +107,7 @@ def calibrate(
 
     Quotes with NaN or no weight are left out. The search depends on nothing but the quotes.
     """
-    if model not in _FAMILIES:
-        raise InputError(f"unknown model {model!r}. {suggestion(str(model), _FAMILIES)}")
+    one_of("model", model, _FAMILIES)
     family = _FAMILIES[model]
     _, (forward, strike, time, quoted, weight) = columns(
         forward_price=numbers("forward", forward),

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from backtester.errors import InputError
 from backtester.pricing.arguments import Array
-from backtester.pricing.models.base import ModelValue, in_money, unit_black, unit_table
+from backtester.pricing.greeks import ModelValue
+from backtester.pricing.models.base import in_money, unit_black, unit_table
 from backtester.pricing.processes import HestonProcess
 
 Complex = NDArray[np.complex128]

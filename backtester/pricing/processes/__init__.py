@@ -1,8 +1,9 @@
 """Random paths of prices: one process a file, all driven by the same seeded draws."""
 
-from backtester.pricing.processes.base import Paths, Process
+from backtester.pricing.processes.base import Process
 from backtester.pricing.processes.bootstrap import BootstrapProcess
 from backtester.pricing.processes.cev import CevProcess
+from backtester.pricing.processes.estimating import monte_carlo
 from backtester.pricing.processes.garch import GarchProcess
 from backtester.pricing.processes.gbm import GbmProcess
 from backtester.pricing.processes.heston import HestonProcess
@@ -10,7 +11,6 @@ from backtester.pricing.processes.local_volatility import LocalVolatilityProcess
 from backtester.pricing.processes.merton import MertonProcess
 from backtester.pricing.processes.mixture import MixtureProcess
 from backtester.pricing.processes.sabr import SabrProcess
-from backtester.pricing.processes.sampling import Sampling
 
 __all__ = [
     "BootstrapProcess",
@@ -21,8 +21,7 @@ __all__ = [
     "LocalVolatilityProcess",
     "MertonProcess",
     "MixtureProcess",
-    "Paths",
     "Process",
     "SabrProcess",
-    "Sampling",
+    "monte_carlo",
 ]

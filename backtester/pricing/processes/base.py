@@ -45,7 +45,7 @@ class Process:
         return 0, 1
 
     @property
-    def longest_step_years(self) -> float:
+    def max_step_years(self) -> float:
         """Longer gaps between times are divided, to keep the scheme's bias small."""
         return math.inf
 
@@ -73,7 +73,7 @@ class Process:
         then: one number, one for each time, or [time, asset].
         """
         times = np.atleast_1d(finite("times", times))
-        grid, kept = _grid(times, self.longest_step_years)
+        grid, kept = _grid(times, self.max_step_years)
         levels = _levels(finite("forwards", forwards), len(times), self.assets)
         once, shocks = self.draws
         draws = Draws(sampling, once, shocks, len(grid) - 1)

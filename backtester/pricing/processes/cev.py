@@ -16,7 +16,7 @@ class CevProcess(Process):
     beta: Fraction
 
     @property
-    def longest_step_years(self) -> float:
+    def max_step_years(self) -> float:
         return 1 / 250
 
     def evolve(self, times: Array, once: Array, shocks: Array) -> tuple[Array, ArrayLike]:

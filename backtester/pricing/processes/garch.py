@@ -36,7 +36,7 @@ class GarchProcess(Process):
         return self.alpha + self.beta + self.leverage / 2
 
     @property
-    def longest_step_years(self) -> float:
+    def max_step_years(self) -> float:
         return 1 / self.periods_per_year
 
     def evolve(self, times: Array, once: Array, shocks: Array) -> tuple[Array, ArrayLike]:

@@ -34,7 +34,7 @@ class HestonProcess(Process):
         return 0, 2
 
     @property
-    def longest_step_years(self) -> float:
+    def max_step_years(self) -> float:
         return 1 / max(50.0, 10 * self.mean_reversion, 10 * self.volatility_of_variance)
 
     def evolve(self, times: Array, once: Array, shocks: Array) -> tuple[Array, ArrayLike]:

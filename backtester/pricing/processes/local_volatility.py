@@ -37,7 +37,7 @@ class LocalVolatilityProcess(Process):
     steps_per_year: PositiveCount = 250
 
     @property
-    def longest_step_years(self) -> float:
+    def max_step_years(self) -> float:
         return 1 / self.steps_per_year
 
     def evolve(self, times: Array, once: Array, shocks: Array) -> tuple[Array, ArrayLike]:

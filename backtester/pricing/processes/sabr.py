@@ -26,7 +26,7 @@ class SabrProcess(Process):
         return 0, 2
 
     @property
-    def longest_step_years(self) -> float:
+    def max_step_years(self) -> float:
         return 1 / (250 * max(1.0, self.volatility_of_volatility))
 
     def evolve(self, times: Array, once: Array, shocks: Array) -> tuple[Array, ArrayLike]:

@@ -1,36 +1,57 @@
-"""What a smile is, and what all smiles of a single expiry share."""
+"""What a smile is, how it moves with spot, and what all smiles of a single expiry share."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from backtester.errors import InputError
-from backtester.pricing.arguments import Array, Numbers, finite, positive, refuse, shaped, single
+from backtester.pricing.arguments import (
+    Array,
+    Numbers,
+    finite,
+    one_of,
+    positive,
+    refuse,
+    shaped,
+    single,
+)
 
 # In log moneyness. A central difference this wide is good to about nine digits.
 _SLOPE_STEP = 1e-6
 
 
-class Smile(Protocol):
+Dynamics: TypeAlias = Literal["sticky_strike", "sticky_delta", "sticky_tree"]
+
+_POWERS = {"sticky_strike": 0, "sticky_delta": -1, "sticky_tree": 1}
+
+
+def strike_power(dynamics: Dynamics) -> int:
+    """After a move, a strike reads the old smile at itself times the move to this power.
+
+    Under "sticky_tree" volatility at the money changes twice as fast as the skew: local
+    volatility's rule, to first order.
+    """
+    one_of("dynamics", dynamics, _POWERS)
+    return _POWERS[dynamics]
+
+
+class Smile(ABC):
     """Lognormal implied volatility by strike and by years to expiry. Both broadcast."""
 
+    @abstractmethod
     def volatility(self, strike: ArrayLike, time: ArrayLike) -> Numbers:
         """The volatility, as a decimal."""
 
     def slope(self, strike: ArrayLike, time: ArrayLike) -> Numbers:
-        """The change in volatility per unit of strike."""
-
-
-def strike_slope(smile: Smile, strike: ArrayLike, time: ArrayLike) -> Numbers:
-    """A smile's slope by central difference: at a corner, the mean of its two sides."""
-    strike = positive("strike", strike)
-    step = _SLOPE_STEP * strike
-    rise = smile.volatility(strike + step, time) - smile.volatility(strike - step, time)
-    slope = np.asarray(rise / (2 * step))
-    return shaped(slope, slope.shape)
+        """The change in volatility per unit of strike: at a corner, the mean of its two sides."""
+        strike = positive("strike", strike)
+        step = _SLOPE_STEP * strike
+        rise = self.volatility(strike + step, time) - self.volatility(strike - step, time)
+        slope = np.asarray(rise / (2 * step))
+        return shaped(slope, slope.shape)
 
 
 def store_numbers(owner: object, *names: str) -> None:
@@ -50,7 +71,7 @@ def store_curve(owner: object, places: str, values: str) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExpirySmile(ABC):
+class ExpirySmile(Smile):
     """The smile of one expiry, `time` years away. Asked about another, it gives the same answer."""
 
     forward: float
@@ -74,4 +95,4 @@ class ExpirySmile(ABC):
 
     def slope(self, strike: ArrayLike, time: ArrayLike = 0.0) -> Numbers:
         """The change in volatility per unit of strike."""
-        return strike_slope(self, strike, time)
+        return super().slope(strike, time)

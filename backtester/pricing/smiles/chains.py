@@ -31,6 +31,11 @@ class ChainVolatilities:
     """Why there is no volatility, or ""."""
 
 
+def quote_weight(vega: Array, spread: Array) -> Array:
+    """One over the spread in volatility, from that in money."""
+    return np.asarray(vega / np.hypot(spread, _LEAST_VOLATILITY_SPREAD * vega))
+
+
 def _parity(quotes: Array, years: float, rate: float | None) -> ImpliedForward:
     calls, puts = quotes[:, quotes[0] > 0], quotes[:, quotes[0] < 0]
     strike, left, right = np.intersect1d(calls[1], puts[1], return_indices=True)
@@ -94,6 +99,6 @@ def chain_volatilities(
     volatility[rows], codes = black_volatilities(*terms, quotes[2, rows])
     reason[rows] = REASONS[codes]
     vega, weight = black_table(*terms, volatility[rows])[VEGA], np.zeros(len(sign))
-    weight[rows] = vega / np.hypot(quotes[3, rows], _LEAST_VOLATILITY_SPREAD * vega)
+    weight[rows] = quote_weight(vega, quotes[3, rows])
     weight[np.isnan(weight) | (sign * (forward - strike) > 0)] = 0.0
     return ChainVolatilities(forward, rates, volatility, weight, reason)

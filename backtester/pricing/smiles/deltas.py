@@ -9,8 +9,7 @@ from backtester.errors import InputError
 from backtester.pricing.arguments import Array, Numbers, columns, positive, refuse, shaped
 from backtester.pricing.black import black_table
 from backtester.pricing.greeks import DELTA, VALUE, VEGA
-from backtester.pricing.smiles.base import Smile
-from backtester.pricing.smiles.dynamics import Dynamics, strike_power
+from backtester.pricing.smiles.base import Dynamics, Smile, strike_power
 from backtester.pricing.smiles.sabr import SabrSmile
 
 _RELATIVE_STEP = 1e-6
@@ -73,10 +72,12 @@ def sabr_delta(
         time=smile.time,
         volatility=smile.volatility(strike) if volatility is None else volatility,
     )
+    # The level is alpha over a power of the forward, so it moves even when alpha is held.
+    pull = minimum_variance * smile.correlation * smile.volatility_of_volatility
+    level_step = (pull - (1 - smile.beta) * smile.level) * _RELATIVE_STEP
     step = _RELATIVE_STEP * smile.forward
-    alpha_step = minimum_variance * smile.rho * smile.nu / smile.forward**smile.beta * step
     down, up = (
-        replace(smile, forward=smile.forward + side * step, alpha=smile.alpha + side * alpha_step)
+        replace(smile, forward=smile.forward + side * step, level=smile.level + side * level_step)
         for side in (-1, 1)
     )
     response = (up.volatility(strike) - down.volatility(strike)) / (2 * _RELATIVE_STEP * spot)

@@ -9,7 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from backtester.errors import InputError
-from backtester.pricing.arguments import Array, columns, numbers, positive, refuse, single
+from backtester.pricing.arguments import (
+    Array,
+    columns,
+    positive,
+    positive_or_missing,
+    refuse,
+    single,
+)
 
 # A miss this many times the median miss has its weight halved.
 _OUTLIER = 6.0
@@ -41,13 +48,12 @@ def usable_points(
     strike: ArrayLike,
     volatility: ArrayLike,
     weight: ArrayLike,
-    least: int,
+    min_strikes: int,
 ) -> Points:
     """Check the quotes, and drop those with a NaN volatility or no weight."""
     forward = single("forward", positive("forward", forward))
     time = single("time", positive("time", time))
-    quoted = numbers("volatility", volatility)
-    positive("volatility", np.where(np.isnan(quoted), 1.0, quoted))
+    quoted = positive_or_missing("volatility", volatility)
     _, (strike, quoted, weight) = columns(
         strike=strike, volatility=np.nan_to_num(quoted), weight=weight
     )
@@ -55,8 +61,8 @@ def usable_points(
     order = np.argsort(strike, kind="stable")
     order = order[(quoted[order] > 0) & (weight[order] > 0)]
     strike, quoted, weight = strike[order], quoted[order], weight[order]
-    if (count := len(np.unique(strike))) < least:
-        raise InputError(f"this smile needs volatilities at {least} strikes or more, got {count}")
+    if (count := len(np.unique(strike))) < min_strikes:
+        raise InputError(f"this smile needs volatilities at {min_strikes} strikes, got {count}")
     return Points(forward, time, strike, np.log(strike / forward), quoted, weight / weight.mean())
 
 
@@ -66,7 +72,7 @@ def outlier_weights(misses: Array) -> Array:
     return 1 / (1 + (misses / scale) ** 2)
 
 
-def fit(
+def nearest(
     model: Model, start: Array, points: Points, robust: bool, shortfalls: Model | None = None
 ) -> Array:
     """The parameters, free of bounds, at which `model` comes nearest the quoted volatilities.

@@ -4,29 +4,26 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from backtester.errors import InputError
 from backtester.pricing.arguments import Array, positive
 from backtester.pricing.black import black_76
 from backtester.pricing.implied import implied_volatility
 from backtester.pricing.smiles.base import ExpirySmile, store_curve, store_numbers
-from backtester.pricing.smiles.fitting import usable_points
+from backtester.pricing.smiles.fitting import Points
 
 
 @dataclass(frozen=True, kw_only=True)
 class InterpolatedSmile(ExpirySmile):
     """Total variance interpolated in log strike, and flat beyond the quotes.
 
-    The curve is a monotone cubic, which never overshoots, or straight lines if not `smooth`.
+    The curve is a monotone cubic, which never overshoots.
     """
 
     strikes: Sequence[float]
     volatilities: Sequence[float]
-    smooth: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -34,30 +31,11 @@ class InterpolatedSmile(ExpirySmile):
         positive("strikes", self.strikes)
         positive("volatilities", self.volatilities)
 
-    @classmethod
-    def fit(
-        cls,
-        *,
-        forward: float,
-        time: float,
-        strike: ArrayLike,
-        volatility: ArrayLike,
-        weight: ArrayLike = 1.0,
-    ) -> Self:
-        """From quotes in any order. Those at one strike are averaged, and NaN is left out."""
-        points = usable_points(forward, time, strike, volatility, weight, least=1)
-        strikes, groups = np.unique(points.strike, return_inverse=True)
-        squares = points.weight**2
-        means = np.bincount(groups, squares * points.volatility) / np.bincount(groups, squares)
-        return cls(
-            forward=forward, time=time, strikes=strikes.tolist(), volatilities=means.tolist()
-        )
-
     @cached_property
     def _variance(self) -> Callable[[Array], Array]:
         nodes = np.log(np.divide(self.strikes, self.forward))
         variances = np.square(self.volatilities)
-        if not self.smooth or len(nodes) < 3:
+        if len(nodes) < 3:
             return lambda place: np.interp(place, nodes, variances)
         from scipy.interpolate import PchipInterpolator
 
@@ -68,56 +46,59 @@ class InterpolatedSmile(ExpirySmile):
         return np.sqrt(self._variance(log_moneyness))
 
 
+def interpolate(points: Points) -> InterpolatedSmile:
+    """Quotes at one strike are averaged."""
+    strikes, groups = np.unique(points.strike, return_inverse=True)
+    squares = points.weight**2
+    means = np.bincount(groups, squares * points.volatility) / np.bincount(groups, squares)
+    return InterpolatedSmile(
+        forward=points.forward,
+        time=points.time,
+        strikes=strikes.tolist(),
+        volatilities=means.tolist(),
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class FloatingSkew(ExpirySmile):
-    """An exchange's skew: offsets to the at-the-money volatility, by strike over forward less 1.
+    """An exchange's skew: offsets to the volatility at the money, by strike over forward.
 
-    Offsets are linear between the nodes and flat beyond them, and the result is held between
-    `floor` and `cap`. On a later day, `dataclasses.replace` the forward and `at_the_money`.
+    Offsets are linear between the nodes and flat beyond them. On a later day,
+    `dataclasses.replace` the forward and `at_the_money`.
     """
 
     at_the_money: float
     moneyness: Sequence[float]
     offsets: Sequence[float]
-    floor: float = 0.0
-    cap: float = math.inf
+    min_volatility: float = 0.0
+    max_volatility: float = math.inf
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        store_numbers(self, "at_the_money", "floor")
+        store_numbers(self, "at_the_money", "min_volatility")
         store_curve(self, "moneyness", "offsets")
         positive("at_the_money", self.at_the_money)
-        if not self.floor < self.cap:
-            raise InputError(f"floor must be below cap, got {self.floor} and {self.cap}")
-        if not self.moneyness[0] <= 0 <= self.moneyness[-1]:
-            raise InputError("moneyness is strike over forward less 1, so it must span zero")
-
-    @classmethod
-    def fit(
-        cls,
-        *,
-        forward: float,
-        time: float,
-        strike: ArrayLike,
-        volatility: ArrayLike,
-        weight: ArrayLike = 1.0,
-    ) -> Self:
-        """Restate volatilities published by strike in floating form."""
-        quotes = InterpolatedSmile.fit(
-            forward=forward, time=time, strike=strike, volatility=volatility, weight=weight
-        )
-        level = float(np.interp(forward, quotes.strikes, quotes.volatilities))
-        return cls(
-            forward=forward,
-            time=time,
-            at_the_money=level,
-            moneyness=[each / forward - 1 for each in quotes.strikes],
-            offsets=[each - level for each in quotes.volatilities],
-        )
+        if not self.min_volatility < self.max_volatility:
+            raise InputError(f"min_volatility must be below max_volatility, got {self}")
+        if not 0 < self.moneyness[0] <= 1 <= self.moneyness[-1]:
+            raise InputError("moneyness is strike over forward, so it must be positive and span 1")
 
     def _volatility(self, log_moneyness: Array) -> Array:
-        offset = np.interp(np.expm1(log_moneyness), self.moneyness, self.offsets)
-        return np.clip(self.at_the_money + offset, self.floor, self.cap)
+        offset = np.interp(np.exp(log_moneyness), self.moneyness, self.offsets)
+        return np.clip(self.at_the_money + offset, self.min_volatility, self.max_volatility)
+
+
+def as_floating_skew(points: Points) -> FloatingSkew:
+    """Restate volatilities that were published by strike."""
+    quotes = interpolate(points)
+    level = float(np.interp(points.forward, quotes.strikes, quotes.volatilities))
+    return FloatingSkew(
+        forward=points.forward,
+        time=points.time,
+        at_the_money=level,
+        moneyness=[each / points.forward for each in quotes.strikes],
+        offsets=[each - level for each in quotes.volatilities],
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,41 +1,22 @@
 """A volatility surface made of the smiles of several expiries."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any, Literal, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from backtester.errors import InputError, suggestion
-from backtester.pricing.arguments import (
-    Array,
-    Numbers,
-    columns,
-    finite,
-    numbers,
-    positive,
-    refuse,
-    shaped,
-)
-from backtester.pricing.smiles.base import ExpirySmile, strike_slope
-from backtester.pricing.smiles.quadratic import QuadraticSmile
-from backtester.pricing.smiles.quoted import FloatingSkew, InterpolatedSmile
-from backtester.pricing.smiles.sabr import SabrSmile
-from backtester.pricing.smiles.svi import SviSmile
-
-_MODELS: Mapping[str, Any] = {
-    "interpolated": InterpolatedSmile,
-    "floating": FloatingSkew,
-    "quadratic": QuadraticSmile,
-    "svi": SviSmile,
-    "sabr": SabrSmile,
-}
+from backtester.errors import InputError
+from backtester.pricing.arguments import Array, Numbers, columns, numbers, positive, refuse, shaped
+from backtester.pricing.smiles.base import ExpirySmile, Smile
+from backtester.pricing.smiles.fitting import usable_points
+from backtester.pricing.smiles.quoted import interpolate
 
 
 @dataclass(frozen=True)
-class Surface:
+class Surface(Smile):
     """Total variance linear in time between smiles, at equal strike over forward.
 
     Before the first expiry and after the last, volatility stays as it is there.
@@ -60,26 +41,14 @@ class Surface:
         grid = numbers("volatilities", volatilities)
         _, (times, forwards) = columns(time=times, forward=forwards)
         strikes = positive("strikes", strikes)
-        if (
-            grid.ndim != 2
-            or len(grid) != len(times)
-            or strikes.shape
-            not in (
-                grid.shape,
-                grid.shape[1:],
-            )
-        ):
+        has_rows = grid.ndim == 2 and len(grid) == len(times)
+        if not has_rows or strikes.shape not in (grid.shape, grid.shape[1:]):
             raise InputError(
                 f"volatilities need a row for each of {len(times)} times and a column for each "
                 f"strike, got shape {grid.shape} for strikes of shape {strikes.shape}"
             )
-        rows = zip(times, forwards, np.broadcast_to(strikes, grid.shape), grid, strict=True)
-        return cls(
-            [
-                InterpolatedSmile.fit(forward=forward, time=time, strike=strike, volatility=row)
-                for time, forward, strike, row in rows
-            ]
-        )
+        rows = zip(forwards, times, np.broadcast_to(strikes, grid.shape), grid, strict=True)
+        return cls([interpolate(usable_points(*row, weight=1.0, min_strikes=1)) for row in rows])
 
     @cached_property
     def _times(self) -> Array:
@@ -109,73 +78,3 @@ class Surface:
             variance = smile.volatility(ratio[near] * smile.forward) ** 2 * smile.time
             total[near] += share[near] * variance
         return shaped(np.sqrt(total / within), shape)
-
-    def slope(self, strike: ArrayLike, time: ArrayLike) -> Numbers:
-        """The change in volatility per unit of strike."""
-        return strike_slope(self, strike, time)
-
-
-@dataclass(frozen=True, slots=True)
-class SurfaceFit:
-    """A fitted surface, with how well each expiry fits and why any was left out."""
-
-    surface: Surface
-    errors: Mapping[float, float]
-    """By time, the weighted root mean square miss in volatility."""
-    skipped: Mapping[float, str]
-    """By time, the reason."""
-
-
-def fit_surface(
-    *,
-    strike: ArrayLike,
-    time: ArrayLike,
-    forward: ArrayLike,
-    volatility: ArrayLike,
-    weight: ArrayLike = 1.0,
-    model: Literal["interpolated", "floating", "quadratic", "svi", "sabr"] = "svi",
-    beta: float | None = None,
-) -> SurfaceFit:
-    """Fit a smile to each distinct time in a chain. `beta` is SABR's, and is 1 unless given.
-
-    Options with a NaN volatility or forward are left out, and so are expiries with too few others.
-    """
-    if model not in _MODELS:
-        raise InputError(f"unknown model {model!r}. {suggestion(str(model), _MODELS)}")
-    if beta is not None and not (model == "sabr" and 0 <= beta <= 1):
-        raise InputError(f'beta needs model="sabr" and a value from 0 to 1, got {beta}')
-    fit: Any = _MODELS[model].fit if beta is None else partial(SabrSmile.fit, beta=beta)
-    volatility, forward = numbers("volatility", volatility), numbers("forward", forward)
-    for name, values in (("volatility", volatility), ("forward", forward)):
-        positive(name, np.where(np.isnan(values), 1.0, values))
-    # Expired rows are common in vendors' chains, so their times are not refused.
-    _, (strike, time, forward, volatility, weight) = columns(
-        strike=strike,
-        years=finite("time", time),
-        forward_price=forward,
-        volatility=np.nan_to_num(volatility),
-        weight=weight,
-    )
-    refuse(weight < 0, weight, "weight must not be negative")
-    usable = (volatility > 0) & (forward > 0) & (weight > 0) & (time > 0)
-    smiles, errors, skipped = [], {}, {}
-    for years in np.unique(time).tolist():
-        rows = np.flatnonzero(usable & (time == years))
-        if not len(rows):
-            skipped[years] = "no usable quotes" if years > 0 else "expired"
-            continue
-        rule = f"the options at time {years} must share one forward"
-        refuse(np.abs(forward[rows] / forward[rows[0]] - 1) > 1e-12, forward[rows], rule)
-        quotes = {"strike": strike[rows], "volatility": volatility[rows], "weight": weight[rows]}
-        try:
-            smile = fit(forward=forward[rows[0]], time=years, **quotes)
-            misses = smile.volatility(strike[rows]) - volatility[rows]
-        except InputError as error:
-            skipped[years] = str(error)
-            continue
-        smiles.append(smile)
-        errors[years] = float(np.sqrt(np.average(misses**2, weights=weight[rows] ** 2)))
-    if not smiles:
-        reasons = "; ".join(sorted(set(skipped.values()))) or "no quotes"
-        raise InputError(f"no expiry could be fitted: {reasons}")
-    return SurfaceFit(Surface(smiles), errors, skipped)

@@ -3,15 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from backtester.errors import InputError
 from backtester.pricing.arguments import Array
 from backtester.pricing.smiles.base import ExpirySmile, store_numbers
-from backtester.pricing.smiles.fitting import Points, fit, usable_points
+from backtester.pricing.smiles.fitting import Points, nearest
 
 # Lee's moment formula: steeper total variance than this, far out, is an arbitrage.
 _STEEPEST_WING = 2.0
@@ -81,47 +79,33 @@ class SviSmile(ExpirySmile):
         if self.a + self.b * self.sigma * math.sqrt(1 - self.rho**2) <= 0:
             raise InputError(f"SVI's least total variance must be positive, got {self}")
 
-    @classmethod
-    def fit(
-        cls,
-        *,
-        forward: float,
-        time: float,
-        strike: ArrayLike,
-        volatility: ArrayLike,
-        weight: ArrayLike = 1.0,
-        robust: bool = True,
-    ) -> Self:
-        """Least squares on misses times `weight`. NaN is left out; `robust` discounts outliers.
-
-        Variance stays positive and the wings within Lee's bound. A negative density is penalised
-        heavily, not forbidden: `butterfly_arbitrage` checks the result.
-        """
-        points = usable_points(forward, time, strike, volatility, weight, least=5)
-        level = float(np.interp(0.0, points.log_moneyness, points.volatility))
-        deviation = level * math.sqrt(time)
-
-        def model(free: Array) -> Array:
-            least, left, right, centre, width = _hyperbola(free, deviation)
-            offset = points.log_moneyness - centre
-            wings = (right - left) * offset + (right + left) * np.sqrt(offset**2 + width**2)
-            above_least = np.maximum(wings / 2 - width * np.sqrt(left * right), 0.0)
-            return np.asarray(np.sqrt((least + above_least) / time))
-
-        shortfalls = partial(_density_shortfalls, deviation=deviation)
-        found = fit(model, _start(points, deviation), points, robust, shortfalls)
-        least, left, right, centre, width = map(float, _hyperbola(found, deviation))
-        return cls(
-            forward=forward,
-            time=time,
-            a=least - width * math.sqrt(left * right),
-            b=(left + right) / 2,
-            rho=(right - left) / (right + left),
-            m=centre,
-            sigma=width,
-        )
-
     def _volatility(self, log_moneyness: Array) -> Array:
         offset = log_moneyness - self.m
         variance = self.a + self.b * (self.rho * offset + np.hypot(offset, self.sigma))
         return np.sqrt(variance / self.time)
+
+
+def fit_svi(points: Points, robust: bool) -> SviSmile:
+    """Variance stays positive and the wings within Lee's bound. A negative density is penalised."""
+    level = float(np.interp(0.0, points.log_moneyness, points.volatility))
+    deviation = level * math.sqrt(points.time)
+
+    def model(free: Array) -> Array:
+        least, left, right, centre, width = _hyperbola(free, deviation)
+        offset = points.log_moneyness - centre
+        wings = (right - left) * offset + (right + left) * np.sqrt(offset**2 + width**2)
+        above_least = np.maximum(wings / 2 - width * np.sqrt(left * right), 0.0)
+        return np.asarray(np.sqrt((least + above_least) / points.time))
+
+    shortfalls = partial(_density_shortfalls, deviation=deviation)
+    found = nearest(model, _start(points, deviation), points, robust, shortfalls)
+    least, left, right, centre, width = map(float, _hyperbola(found, deviation))
+    return SviSmile(
+        forward=points.forward,
+        time=points.time,
+        a=least - width * math.sqrt(left * right),
+        b=(left + right) / 2,
+        rho=(right - left) / (right + left),
+        m=centre,
+        sigma=width,
+    )

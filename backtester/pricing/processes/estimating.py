@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from backtester.errors import InputError
 from backtester.pricing.arguments import Numbers, finite
-from backtester.pricing.processes import Paths, Process, Sampling
-from backtester.pricing.processes.sampling import Method
+from backtester.pricing.processes.base import Paths, Process
+from backtester.pricing.processes.sampling import Method, Sampling
 
 
 class Estimate(NamedTuple):
