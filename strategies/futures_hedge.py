@@ -77,11 +77,7 @@ class FuturesHedge(Strategy):
             raise InputError("there is nothing to hedge: give positions")
         context.state.update(bars=0, due_at=0, contracts=[], memory={}, lift_at={})
         for symbol in exposed:
-            if isinstance(dated := context.instrument(symbol), PhysicalExposure):
-                instant = last_call(context, dated.expiry, self.hedge)
-                context.state["lift_at"][symbol] = instant
-                if instant > to_instant(context.now):
-                    context.set_timer(f"lift {symbol}", at=to_datetime(instant))
+            self._plan_lifting(context, symbol)
 
     def on_data(self, context: Context) -> None:
         nearest = self._nearest(context)
@@ -102,9 +98,20 @@ class FuturesHedge(Strategy):
     def on_event(self, context: Context, event: Event) -> None:
         if isinstance(event, Fill) and self._is_hedge(context, event.symbol):
             HedgeScore(context).add_trade(event)
+        elif isinstance(event, Fill) and event.reason == "opening":
+            self._plan_lifting(context, event.symbol)
+            context.state["due_at"] = 0
 
     def on_finish(self, context: Context) -> None:
         HedgeScore(context).record()
+
+    def _plan_lifting(self, context: Context, symbol: str) -> None:
+        """A physical exposure's hedge is lifted at the close of its date."""
+        dated, lift_at = context.instrument(symbol), context.state["lift_at"]
+        if isinstance(dated, PhysicalExposure) and symbol not in lift_at:
+            lift_at[symbol] = last_call(context, dated.expiry, self.hedge)
+            if lift_at[symbol] > to_instant(context.now):
+                context.set_timer(f"lift {symbol}", at=to_datetime(lift_at[symbol]))
 
     def _is_hedge(self, context: Context, symbol: str) -> bool:
         future = context.instrument(symbol)

@@ -83,7 +83,10 @@ class ContinuousFutures:
         return np.asarray(new)
 
     def instants(self, count: int) -> Array:
-        """When each of the last `count` prices was stamped, in microseconds since 1970."""
+        """Of the last `count` prices, in microseconds since 1970.
+
+        One that was published late has the start of the day that it is for.
+        """
         return self._column(count, 2)
 
     def _column(self, count: int, place: int) -> Array:
@@ -128,6 +131,8 @@ class ContinuousFutures:
             chosen, self.symbol = nearer, nearer.symbol
         elif next_bar and (day >= self._roll_day(held) or self.rule.overtaken(held_bar, next_bar)):
             chosen, self.symbol = next_bar, next_bar.symbol
+        if chosen.dated_day is not None:
+            instant = int(chosen.dated_day) * MICROSECONDS_PER_DAY
         self.points.append((chosen.price or 0.0, held_bar.price or 0.0, instant))
 
     def _nearer(self, held: Future, day: date, bars: Mapping[str, Bar]) -> Bar | None:

@@ -46,7 +46,7 @@ class PathBook:
 
     def move_to(self, step: int) -> None:
         self.step, self.now = step, self.instants[step]
-        self._prices = {symbol: table[step] for symbol, table in self.block.items()}
+        self._prices: Block = {symbol: table[step] for symbol, table in self.block.items()}
 
     def spot(self, symbol: str) -> Array:
         return self._prices[symbol]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from backtester import Context, Fill
+from backtester import Bar, Context, Fill
 from backtester.dates import MICROSECONDS_PER_DAY, NEVER, to_instant
 
 
@@ -68,12 +68,12 @@ class HedgeScore:
         if "risk_tolerance" not in state:
             return
         before = state["last"]
-        oldest = min(
-            bar.instant if (bar := self._context.bar(each)) else -NEVER for each in symbols
-        )
+        bars = [self._context.bar(each) for each in symbols]
+        oldest = min(bar.instant if bar else -NEVER for bar in bars)
         today = to_instant(self._context.now) // MICROSECONDS_PER_DAY
         if oldest // MICROSECONDS_PER_DAY < today or (before and oldest <= before[0]):
             return
+        self._notice_late_prices([bar for bar in bars if bar])
         state["last"] = self._now()
         for place, name in ((1, "hedged"), (2, "unhedged")) if before else ():
             pnl = state["last"][place] - before[place]
@@ -94,6 +94,16 @@ class HedgeScore:
             unhedged_certainty_equivalent=unhedged.certainty_equivalent(tolerance),
             risk_tolerance=tolerance,
         )
+
+    def _notice_late_prices(self, bars: list[Bar]) -> None:
+        if any(bar.dated_day is not None for bar in bars):
+            latest = max(bar.day for bar in bars)
+            for symbol in sorted(bar.symbol for bar in bars if bar.day < latest):
+                message = (
+                    f"{symbol} is published late, so each step's P&L sets one day's move against "
+                    "another's, and the hedge scores worse than it is. The ratio allows for that."
+                )
+                self._context.notify("late_price", symbol, message)
 
     def _now(self) -> list[float]:
         """The instant, the book's equity, and its equity without what the futures have made."""

@@ -30,7 +30,8 @@ def past_prices(
     """Those of each symbol's last `count` bars for which all the others have one too.
 
     They are matched by instant if all are intraday. Otherwise each UTC day gives its last price,
-    since two markets rarely close together.
+    since two markets rarely close together. A price that was published late counts on the day that
+    it is for.
     """
     series = [_series(context, symbol, count, roll, adjustment) for symbol in symbols]
     keys = [table[0] // MICROSECONDS_PER_DAY for table in series]
@@ -59,5 +60,7 @@ def _series(
             [rolled.instants(count), rolled.prices(count, adjustment), rolled.prices(count, "none")]
         )
     prices = context.history(symbol, count)
-    table = np.array([context.history(symbol, count, "instant"), prices, prices])
+    dated = context.history(symbol, count, "dated_day") * MICROSECONDS_PER_DAY
+    instants = np.where(np.isnan(dated), context.history(symbol, count, "instant"), dated)
+    table = np.array([instants, prices, prices])
     return np.asarray(table[:, ~np.isnan(prices)])

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from backtester import Adjustment, Context, Event, Fixing
+from backtester import Adjustment, Context, Event, Fill, Fixing
 from backtester.dates import to_instant
 from backtester.hedging.rules import HedgeState
 
@@ -22,7 +22,9 @@ def hedge_state(
 
 
 def upsets_hedge(event: Event) -> bool:
-    """A touched barrier makes delta jump, and a split makes the last hedge's price meaningless."""
+    """Delta jumps at a booking or a touched barrier, and a split voids the last hedge's price."""
+    if isinstance(event, Fill):
+        return event.reason == "opening"
     return isinstance(event, Adjustment) or (isinstance(event, Fixing) and event.kind == "touch")
 
 
