@@ -15,6 +15,8 @@ from backtester import (
     Fixing,
     Future,
     Futures,
+    FxForward,
+    FxOption,
     InputError,
     Receivable,
     RollRule,
@@ -25,7 +27,7 @@ from backtester.dates.business_days import TenorText
 from backtester.instruments import Contract
 from backtester.validation import Name, NotNegative, Positive
 
-from .currency import hedges, split
+from .currency import hedges, periods, split
 from .currency.covers import HOLDINGS, Cover, covers, shares
 from .currency.hedges import Collar, Hedge
 from .currency.sides import Sides
@@ -42,12 +44,13 @@ class _Reviewed(Event):
 
 @terms
 class CurrencyHedge(Strategy):
-    """Hedges `fraction` of what the book starts with in the foreign currency of `pair`.
+    """Hedges `fraction` of what the book holds in the foreign currency of `pair`.
 
     Each `Receivable` is hedged to its due date, and is then exchanged for the run's currency. Other
     holdings, cash included, are hedged for a month at a time. `tenor` rolls both at that length.
     The hedge is forwards, or a `collar`, or the chain `futures` rolled by `roll`. It is resized at
-    each roll, and whenever it strays from its target by more than `tolerance` of the exposure.
+    each roll, when its receivable or `fraction` changes, and when it is off by more than
+    `tolerance` of the exposure.
 
     `records["currency_pnl"]` splits P&L, and `records["effective_rates"]` has the rate achieved on
     each receivable and over each period of the holdings' hedge.
@@ -71,26 +74,20 @@ class CurrencyHedge(Strategy):
     def on_start(self, context: Context) -> None:
         sides = Sides(context, self.pair)
         self._check_futures(sides)
-        context.state["covers"] = {}
-        holdings = context.net_assets(sides.foreign)
+        context.state.update(covers={}, started=context.now.isoformat())
+        holdings, has_foreign = context.net_assets(sides.foreign), False
         for symbol in context.positions:
-            contract = context.instrument(symbol)
-            if symbol != self.pair and context.underlying(symbol) == self.pair:
-                raise InputError(
-                    f"{symbol} is a hedge in {self.pair} already, and would be doubled: leave it "
-                    "out, or use DeltaHedge"
-                )
-            if isinstance(contract, Receivable) and contract.currency == sides.foreign:
-                cover = Cover(sides, symbol)
+            has_foreign |= context.instrument(symbol).currency == sides.foreign
+            if cover := self._take_on(sides, symbol, context.position(symbol)):
                 holdings -= cover.foreign_worth()
-                self._start_period(cover, cover.unpaid, contract.due)
         if abs(holdings) >= 0.01:
             Cover(sides, HOLDINGS)
-        if not context.state["covers"]:
+        if has_foreign and not context.state["covers"]:
             raise InputError(
                 f"the book has nothing in {sides.foreign} to hedge. Give it a receivable or cash "
                 f"in {sides.foreign}: a position bought with none is matched by the overdraft."
             )
+        context.state["has_hedged"] = bool(context.state["covers"])
         split.start(sides)
 
     def on_data(self, context: Context) -> None:
@@ -103,12 +100,14 @@ class CurrencyHedge(Strategy):
             cover.state["orders"] = []
             if cover.due is not None and cover.due <= sides.fill_day:
                 self._convert(cover)
-            elif self.fraction:
+            elif self.fraction or cover.legs:
                 self._keep_hedged(cover, exposure)
         context.publish(_Reviewed(context.now))
 
     def on_fill(self, context: Context, fill: Fill) -> None:
-        sides = Sides(context, self.pair)
+        if fill.symbol == self.pair:
+            context.state["last_dealt"] = {str(fill.time.date()): fill.reference_price}
+        sides = Sides(context, self.pair, fill)
         owners = shares(sides, fill)
         for cover, share in owners:
             cover.take(fill, share)
@@ -119,16 +118,41 @@ class CurrencyHedge(Strategy):
     def on_event(self, context: Context, event: Event) -> None:
         if isinstance(event, Fill) and event.reason != "opening":
             self.on_fill(context, event)
+        elif isinstance(event, Fill) and event.time.isoformat() != context.state["started"]:
+            sides = Sides(context, self.pair)
+            if self._take_on(sides, event.symbol, event.quantity):
+                context.state["has_hedged"] = True
+                split.take(sides, event, is_hedge=False)
         elif isinstance(event, Fixing):
             for cover in covers(Sides(context, self.pair)):
                 if event.symbol in cover.legs:
                     cover.state["rates"] = {event.symbol: event.value}
+                    cover.state["period"]["dealt"] = event.value
         elif isinstance(event, _Reviewed):
             split.record(Sides(context, self.pair))
 
     def on_finish(self, context: Context) -> None:
         if not context.is_fresh(self.pair):
             split.record(Sides(context, self.pair))
+        if not context.state["has_hedged"]:
+            message = f"the book never had anything in {Sides(context, self.pair).foreign} to hedge"
+            context.notify("caveat", self.pair, message)
+
+    def _take_on(self, sides: Sides, symbol: str, quantity: float) -> Cover | None:
+        """The cover of a position that has opened or grown, if it is a foreign receivable."""
+        contract = sides.context.instrument(symbol)
+        if symbol != self.pair and sides.context.underlying(symbol) == self.pair:
+            raise InputError(
+                f"{symbol} is a hedge in {self.pair} already, and would be doubled: leave it "
+                "out, or use DeltaHedge"
+            )
+        if not isinstance(contract, Receivable) or contract.currency != sides.foreign:
+            return None
+        cover = Cover(sides, symbol)
+        if "period" not in cover.state:
+            periods.start(cover, 0.0, contract.due)
+        cover.state["period"]["amount"] += quantity * contract.multiplier
+        return cover
 
     def _check_futures(self, sides: Sides) -> None:
         if self.futures is None:
@@ -155,23 +179,27 @@ class CurrencyHedge(Strategy):
         sides, state, context = cover.sides, cover.state, cover.context
         cover.order(self.pair, -state["delivered"] / sides.pair.multiplier)
         state["delivered"] = 0.0
+        is_changed = state.get("sized_for") != [self.fraction, cover.unpaid]
+        state["sized_for"] = [self.fraction, cover.unpaid]
         if (new := self._new_hedge(cover, exposure)) is not None:
             if cover.name == HOLDINGS:
-                self._end_period(cover)
-                self._start_period(cover, _grown(sides, exposure, new.maturity), new.maturity)
+                periods.end(cover)
+                # Futures have no set maturity, and so no forward rate to compare with.
+                maturity = None if self.futures else new.maturity
+                periods.start(cover, _grown(sides, exposure, new.maturity), maturity)
             cover.close()
             roll = new.roll and str(new.roll)
             state["hedge"] = {"symbols": new.symbols, "maturity": str(new.maturity), "roll": roll}
-        elif state["hedge"] is None or self.tolerance is None:
+        elif state["hedge"] is None or (self.tolerance is None and not is_changed):
             return
         amount = _grown(sides, exposure, date.fromisoformat(state["hedge"]["maturity"]))
         for symbol in state["hedge"]["symbols"]:
             contract = cast(Contract, context.instrument(symbol))
-            if new is None and symbol not in cover.legs and not isinstance(contract, Future):
+            if new is None and symbol not in cover.legs and _has_ended(sides, contract):
                 continue
             whole = hedges.quantity_for(sides, contract, amount)
             gap = self.fraction * whole - cover.legs.get(symbol, 0.0)
-            if new is not None or abs(gap) > (self.tolerance or 0.0) * abs(whole):
+            if new is not None or is_changed or abs(gap) > (self.tolerance or 0.0) * abs(whole):
                 cover.order(symbol, gap)
 
     def _new_hedge(self, cover: Cover, exposure: float) -> Hedge | None:
@@ -195,47 +223,21 @@ class CurrencyHedge(Strategy):
     def _finish_if_converted(self, cover: Cover) -> None:
         paid = cover.name != HOLDINGS and cover.state.get("paid")
         if paid and not cover.legs and not cover.is_waiting and not _to_convert(cover):
-            self._end_period(cover)
+            periods.end(cover)
             del cover.context.state["covers"][cover.name]
-
-    def _start_period(self, cover: Cover, amount: float, maturity: date) -> None:
-        # The holdings' futures have no set maturity, and so no forward rate to compare with.
-        forward = None
-        if cover.name != HOLDINGS or not self.futures:
-            forward = cover.context.forward_rate(self.pair, maturity)
-        cover.state["period"] = {
-            "start": str(cover.sides.today),
-            "amount": amount,
-            "spot": cover.sides.spot,
-            "forward": forward,
-            "worth": cover.worth() if cover.name == HOLDINGS else {},
-        }
-
-    def _end_period(self, cover: Cover) -> None:
-        period, sides = cover.state.get("period"), cover.sides
-        if period is None or not period["amount"]:
-            return
-        home_amount = sides.in_home(cover.worth()) - sides.in_home(period["worth"])
-        if cover.name == HOLDINGS:
-            home_amount += sides.in_home({sides.foreign: period["amount"]})
-        rate = home_amount / period["amount"]
-        cover.context.record(
-            "effective_rates",
-            exposure=cover.name or "holdings",
-            start=date.fromisoformat(period["start"]),
-            amount=period["amount"],
-            home_amount=home_amount,
-            start_spot=period["spot"],
-            start_forward=period["forward"],
-            end_spot=sides.spot,
-            effective_rate=1 / rate if sides.inverted else rate,
-        )
 
 
 def _grown(sides: Sides, amount: float, day: date) -> float:
     """What is sold forward is the amount that there will be on the day, at the foreign rate."""
     years = max((day - sides.today).days, 0) / 365
     return amount * math.exp(sides.context.rate(sides.foreign, years) * years)
+
+
+def _has_ended(sides: Sides, contract: Contract) -> bool:
+    """Whether an order placed now would come too late for a forward or an option."""
+    if isinstance(contract, FxOption):
+        return contract.expiry_day <= sides.fill_day
+    return isinstance(contract, FxForward) and contract.delivery <= sides.fill_day
 
 
 def _to_convert(cover: Cover) -> float:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from backtester import Context, InputError, Receivable, Strategy, Swap, terms
+from backtester import Context, Event, Fill, InputError, Receivable, Strategy, Swap, terms
 from backtester.dates.business_days import TenorText, parse_tenor
 from backtester.hedging.rates import offsetting_quantities
 from backtester.instruments.rates.base import RateContract
@@ -73,9 +73,15 @@ class RateHedge(Strategy):
                 )
         if not set(context.positions) - set(self.hedges):
             raise InputError("the book holds nothing but the hedges: give positions to hedge")
-        # Opening positions in a hedge are part of the book, and what is traded comes on top.
-        context.state["opening"] = {symbol: context.position(symbol) for symbol in self.hedges}
-        context.state.update(swaps={}, used=[], closing=[], next_day=date.min.isoformat())
+        context.state.update(opening={}, swaps={}, used=[], closing=[], next_day="")
+
+    def on_event(self, context: Context, event: Event) -> None:
+        """What opens or is booked is hedged at once. In a hedge, what is traded comes on top."""
+        if isinstance(event, Fill) and event.reason == "opening":
+            context.state["next_day"] = ""
+            if event.symbol in self.hedges:
+                opening = context.state["opening"]
+                opening[event.symbol] = opening.get(event.symbol, 0.0) + event.quantity
 
     def on_data(self, context: Context) -> None:
         state, today = context.state, context.now.date()

@@ -18,7 +18,8 @@ class Cover:
 
     Its `state` has `legs`, the quantities of its hedges; `cash`, what they and the receivable have
     paid by currency; `orders`, its orders' numbers; and `delivered`, base currency that a forward
-    delivered because a gap in the data kept it from being rolled.
+    delivered because a gap in the data kept it from being rolled. `sized_for` is the fraction and
+    the receivable that the hedge was last sized for.
     """
 
     def __init__(self, sides: Sides, name: str) -> None:

@@ -3,14 +3,17 @@
 from datetime import date
 from functools import cached_property
 
-from backtester import Context, FxSpot, InputError
+from backtester import Context, Fill, FxSpot, InputError
 from backtester.pricing import ValueDates
 
 
 class Sides:
-    """`home` is the run's currency. The pair is `inverted` when the home currency is its base."""
+    """`home` is the run's currency. The pair is `inverted` when the home currency is its base.
 
-    def __init__(self, context: Context, symbol: str) -> None:
+    Given a `fill`, `spot` is the last dealt on its day, if it is heard late, as after downtime.
+    """
+
+    def __init__(self, context: Context, symbol: str, fill: Fill | None = None) -> None:
         pair = context.instrument(symbol)
         if not isinstance(pair, FxSpot):
             raise InputError(f"{symbol} is the pair to hedge in, so declare it as an fx_spot")
@@ -24,6 +27,7 @@ class Sides:
         self.home = context.currency
         self.inverted = pair.base == self.home
         self.foreign = str(pair.currency if self.inverted else pair.base)
+        self._late_day = str(fill.time.date()) if fill and fill.time < context.now else None
 
     @cached_property
     def dates(self) -> ValueDates:
@@ -31,7 +35,8 @@ class Sides:
 
     @property
     def spot(self) -> float:
-        return self.context.price(self.pair.symbol)
+        then: float | None = self.context.state.get("last_dealt", {}).get(self._late_day)
+        return then or self.context.price(self.pair.symbol)
 
     @property
     def today(self) -> date:

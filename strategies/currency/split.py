@@ -34,6 +34,11 @@ def take(sides: Sides, fill: Fill, is_hedge: bool) -> None:
     if fill.symbol == sides.pair.symbol:
         add(state["exchanged"], sides.pair.base, units)
         add(state["exchanged"], fill.currency, -units * fill.reference_price)
+    elif fill.reason == "opening":
+        # A receivable that is booked later is paid for in the run's currency.
+        worth = units * fill.price
+        add(state["exchanged"], sides.foreign, worth)
+        add(state["exchanged"], sides.home, -sides.in_home({sides.foreign: worth}))
     elif is_hedge:
         at_spot = spot_value(sides, cast(Contract, contract))
         add(state["hedges"], fill.currency, -units * fill.reference_price)

@@ -1,3 +1,4 @@
+import json
 import math
 from datetime import date
 
@@ -7,6 +8,12 @@ import pytest
 from backtester.strategies import CurrencyHedge
 
 from backtester import Equity, Futures, FxForward, FxSpot, InputError, Receivable
+from backtester.engine.engine import Engine
+from backtester.engine.run import new_catalog
+from backtester.engine.settings import Settings
+from backtester.engine.snapshot import restore, snapshot
+from backtester.feeds import Replay
+from backtester.results.stores import MemoryStore
 from tests.currencies.markets import EUR, RATES, USD, backtest, by_source, cash_moved, path, spot_on
 from tests.engine.test_snapshot import check_same
 
@@ -232,17 +239,88 @@ def test_a_restart_at_every_instant_changes_nothing(way, fill):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"cash": 1e6}, "nothing in EUR"),
+        ({"cash": 1e6, "positions": {"XYZ": 10}}, "nothing in EUR"),
         ({"cash": {"EUR": 1e6}, "currency": "GBP"}, "declare a pair that has GBP"),
         ({"cash": {"EUR": 1e6}, "positions": {"F": -1e6}}, "would be doubled"),
     ],
 )
 def test_a_book_that_it_cannot_hedge_is_refused(settings, message):
     instruments = [FxForward("F", underlying="EURUSD", delivery=DUE), FxSpot("EURGBP")]
+    instruments.append(Equity("XYZ", currency="EUR"))
     with pytest.raises(InputError, match=message):
         backtest(
-            CurrencyHedge("EURUSD"), [path(3), path(3, symbol="EURGBP")], instruments, **settings
+            CurrencyHedge("EURUSD"),
+            [path(3, symbol=each) for each in ("EURUSD", "EURGBP", "XYZ")],
+            instruments,
+            **settings,
         )
+
+
+def test_a_run_with_nothing_to_hedge_says_so():
+    notices = backtest(CurrencyHedge("EURUSD"), path(3), cash=1e6).notices
+    assert notices.message.str.contains("never had anything in EUR").any()
+
+
+@pytest.mark.parametrize("home", ["USD", "EUR"])
+@pytest.mark.parametrize("at_start", [0, 4e5])
+def test_an_invoice_that_is_booked_later_is_hedged_from_then(at_start, home):
+    foreign, day = "EUR" if home == "USD" else "USD", date(2024, 3, 7)
+    result = backtest(
+        CurrencyHedge("EURUSD"),
+        FEW_DAYS,
+        [Receivable("INVOICE", currency=foreign, due=DUE)],
+        positions={"INVOICE": at_start} if at_start else {},
+        bookings=[{"time": day, "symbol": "INVOICE", "quantity": 6e5}],
+        currency=home,
+        market={"rate": {"USD": 0, "EUR": 0}},
+    )
+    power = 1 if home == "USD" else -1
+    (row,) = result.records["effective_rates"].itertuples()
+    expected = at_start * 1.1**power + 6e5 * spot_on(path(), day) ** power
+    assert (row.amount, row.home_amount) == pytest.approx((at_start + 6e5, expected), abs=1)
+    split = result.records["currency_pnl"].drop(columns="time")
+    assert split.abs().max().max() < 1
+
+
+def engine_for(strategy, fill="close", state=None):
+    settings = Settings(
+        data=[path(72).assign(time=lambda rows: pd.to_datetime(rows.time) + pd.Timedelta("14h"))],
+        instruments=[FxSpot("EURUSD"), Receivable("INVOICE", currency="EUR", due=DUE)],
+        positions={"INVOICE": 1e6},
+        market={"rate": RATES},
+        execution={"fill": fill},
+    )
+    catalog, store = new_catalog(settings), MemoryStore()
+    replay = Replay(settings.data, catalog)
+    engine = Engine(strategy, settings, catalog, store, replay.symbols)
+    if state:
+        restore(engine, state)
+    return engine, list(replay), store
+
+
+def test_a_changed_fraction_resizes_the_hedge():
+    state = None
+    for day, fraction in enumerate([0.8, 0.9, 0, 0.5]):
+        engine, days, _ = engine_for(CurrencyHedge("EURUSD", fraction=fraction), state=state)
+        engine.advance(days[day : day + 1])
+        state = json.loads(json.dumps(snapshot(engine)))
+        assert engine.context.position(f"INVOICE-FORWARD-{DUE}") == -fraction * 1e6
+
+
+@pytest.mark.parametrize("fill", ["close", "next"])
+def test_a_delivery_that_is_heard_late_counts_at_its_own_rate(fill):
+    engine, days, store = engine_for(CurrencyHedge("EURUSD", fraction=0.8), fill)
+    engine.advance([*days[:2], *days[66:69]])
+    engine.dispatcher.hush()
+    engine.advance(days[69:71])
+    engine.dispatcher.wake()
+    engine.advance(days[71:])
+    engine.finish()
+    (row,) = store.tables()["records/effective_rates"].to_pandas().itertuples()
+    dealt = FORWARD if fill == "close" else path().close[1] * math.exp((USD - EUR) * 91 / 365)
+    spot = spot_on(path(), DUE)
+    assert (row.dealt_forward, row.end_spot) == pytest.approx((dealt, spot))
+    assert row.home_amount == pytest.approx(8e5 * dealt + 2e5 * spot)
 
 
 def test_futures_in_other_units_are_refused():

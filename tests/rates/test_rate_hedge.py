@@ -89,6 +89,13 @@ def test_an_opening_position_in_a_hedge_is_hedged_too():
     assert np.abs(net_pv01(result)).max() < 0.1
 
 
+def test_a_booking_is_hedged_at_once_even_if_it_is_in_a_hedge():
+    booking = {"time": "2015-01-07", "symbol": "B20", "quantity": 50_000}
+    strategy = RateHedge(hedges=["B20"], every_days=100)
+    result = hedged(strategy, bookings=[booking], end="2015-01-07")
+    assert abs(net_pv01(result)[-1]) < 0.1
+
+
 def jump(match, book=OWED, quantity=-1):
     """The result of a parallel rise of 1%, at once, with a liability hedged."""
     rates = {"R": {"2015-01-05T10:00:00Z": 0.04, "2015-01-05T11:00:00Z": 0.05}}
