@@ -198,13 +198,13 @@ def import_class(reference: str, base: type[Class]) -> type[Class]:
     return found
 
 
-def _built_in_kinds(base: type) -> dict[str, type]:
+def built_in_kinds(base: type) -> dict[str, type]:
     kinds = {}
     subclasses: list[type] = base.__subclasses__()
     for kind in subclasses:
         if kind.__module__.startswith("backtester.") and not vars(kind).get("abstract"):
             kinds[type_name(kind)] = kind
-        kinds.update(_built_in_kinds(kind))
+        kinds.update(built_in_kinds(kind))
     return kinds
 
 
@@ -217,7 +217,7 @@ def by_type(base: type, default: Callable[[Any], Any] | None = None) -> PlainVal
     def build(given: Any) -> Any:
         if isinstance(given, base):
             return given
-        kinds = _built_in_kinds(base)
+        kinds = built_in_kinds(base)
         if isinstance(given, Mapping) and "type" in given:
             name, keys = str(given["type"]), {key: given[key] for key in given if key != "type"}
             if ":" not in name and name not in kinds:

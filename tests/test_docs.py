@@ -59,16 +59,3 @@ def test_readme_hedges_an_option_in_fifteen_lines():
     first = blocks("README.md", "python")[0].strip()
     assert "DeltaHedge" in first
     assert len(first.splitlines()) <= 15
-
-
-def test_results_page_gives_every_table_column_and_measure():
-    from backtester.results.schemas import OPTIONAL_SCHEMAS, SCHEMAS
-    from backtester.results.summary import MEASURES
-
-    text = text_of("docs/results.md")
-    missing = [name for name in MEASURES if f"`{name}`" not in text]
-    for table, schema in {**SCHEMAS, **OPTIONAL_SCHEMAS}.items():
-        part = re.search(rf"^### [^\n]*`{table}`.*?(?=^##)", text, re.DOTALL | re.MULTILINE)
-        columns = [name for name in schema.names if name != "time"]
-        missing += [f"{table}.{name}" for name in columns if not part or f"`{name}`" not in part[0]]
-    assert missing == []

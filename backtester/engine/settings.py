@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import field
 from datetime import date, datetime, time, timedelta
@@ -124,7 +125,7 @@ def describe(value: Any) -> Any:
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, PurePath | timedelta):
-        return str(value)
+        return os.path.normpath(value) if isinstance(value, PurePath) else str(value)
     if isinstance(value, Mapping):
         return {str(key): describe(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

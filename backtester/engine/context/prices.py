@@ -21,7 +21,7 @@ from backtester.pricing.arguments import Array
 from backtester.pricing.pricers import pricer_for
 
 Kind = TypeVar("Kind", bound=Contract)
-_FIELDS = (*Bar._fields[2:-1], "price", "instant")
+_FIELDS = (*Bar._fields[2:], "price", "instant")
 
 
 class PricesContext(ContextBase):
