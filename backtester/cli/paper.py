@@ -128,7 +128,9 @@ def _print_status(found: "Status") -> None:
     ]
     print_table("Book", money, "lrl")
     _print_rows("Positions", found.positions, ("symbol", "quantity", "price", "value"))
-    _print_rows("Greeks, as plain derivatives", found.greeks, ("underlying", *_GREEKS))
+    _print_rows(
+        "Exposure: delta is in units of the underlying", found.greeks, ("underlying", *_GREEKS)
+    )
     _print_rows("Working orders", found.orders, ("symbol", "remaining", "kind"))
     faults = [
         (_time(datetime.fromisoformat(each["time"])), each["kind"], each["message"])
@@ -140,7 +142,7 @@ def _print_status(found: "Status") -> None:
 def _print_rows(title: str, rows: list[dict[str, object]], columns: tuple[str, ...]) -> None:
     def cell(value: object) -> str:
         if isinstance(value, float):
-            return f"{value:,.4f}".rstrip("0").rstrip(".")
+            return f"{round(value, 4) + 0.0:,.4f}".rstrip("0").rstrip(".")
         return "" if value is None else str(value)
 
     if rows:

@@ -1,4 +1,4 @@
-"""Trading days and closing times, from exchange_calendars."""
+"""Trading days and closing times, of exchanges and financial centres."""
 
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta
@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from backtester.dates.centres import CENTRES, holidays_of
 from backtester.dates.instants import MICROSECONDS_PER_DAY, Instant, to_datetime, to_instant
 from backtester.errors import InputError, suggestion
 
@@ -20,6 +21,7 @@ class Calendar:
 
     name: str | None = None
     time_zone: Any = UTC
+    _first, _last = _FIRST_DAY, _LAST_DAY
 
     @cached_property
     def _trading_days(self) -> np.busdaycalendar:
@@ -62,7 +64,10 @@ class Calendar:
         return cast(date, shifted.item())
 
     def _check_known(self, day: date) -> None:
-        """Refuse a day whose holidays are not on record."""
+        if self.name and not self._first <= day <= self._last:
+            raise InputError(
+                f"calendar {self.name} covers {self._first} to {self._last}, not {day}"
+            )
 
 
 class _ExchangeCalendar(Calendar):
@@ -72,7 +77,7 @@ class _ExchangeCalendar(Calendar):
 
         names = exchange_calendars.get_calendar_names()
         if name not in names:
-            raise InputError(f"unknown calendar {name!r}. {suggestion(name, names)}")
+            raise InputError(f"unknown calendar {name!r}. {suggestion(name, [*names, *CENTRES])}")
         self.name = name
         self._closures = np.array(list(closures), dtype="datetime64[D]")
         # The bounds must be known before the calendar is built, and only its class has them.
@@ -116,11 +121,24 @@ class _ExchangeCalendar(Calendar):
         in_force = [clock for since, clock in times_since if since is None or since.date() <= day]
         return to_instant(datetime.combine(day, in_force[-1], self.time_zone))
 
-    def _check_known(self, day: date) -> None:
-        if not self._first <= day <= self._last:
-            raise InputError(
-                f"calendar {self.name} covers {self._first} to {self._last}, not {day}"
-            )
+
+class _CentreCalendar(Calendar):
+    """A financial centre's payment days. It has no hours, so each is a whole UTC day."""
+
+    def __init__(self, name: str, closures: Iterable[date]) -> None:
+        self.name, self._closures = name, list(closures)
+
+    @cached_property
+    def _trading_days(self) -> np.busdaycalendar:
+        years = range(_FIRST_DAY.year, _LAST_DAY.year + 1)
+        closed = [day for year in years for day in holidays_of(str(self.name), year)]
+        return np.busdaycalendar(holidays=[*closed, *self._closures])
+
+
+def _named(name: str, closures: Iterable[date] = ()) -> Calendar:
+    if name.lower() in CENTRES:
+        return _CentreCalendar(name.lower(), closures)
+    return _ExchangeCalendar(name, closures)
 
 
 class Calendars:
@@ -129,9 +147,9 @@ class Calendars:
     def __init__(self, closures: Mapping[str, Iterable[date]] | None = None) -> None:
         self._built: dict[str | None, Calendar] = {None: Calendar()}
         for name, days in (closures or {}).items():
-            self._built[name] = _ExchangeCalendar(name, days)
+            self._built[name] = _named(name, days)
 
     def __getitem__(self, name: str | None) -> Calendar:
         if name not in self._built and name is not None:
-            self._built[name] = _ExchangeCalendar(name, ())
+            self._built[name] = _named(name)
         return self._built[name]

@@ -1,10 +1,15 @@
 """What has changed in a run file, and whether a run that has begun can go on with it."""
 
 import hashlib
+import json
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from backtester.engine.settings import describe
+from backtester.dates import format_instant
+from backtester.dates.tagged import tagged
+from backtester.engine.engine import Engine
+from backtester.engine.settings import describe, start_of
 from backtester.errors import InputError
 from backtester.paper.json_values import dotted, to_text
 from backtester.runfile import RunFile
@@ -30,6 +35,9 @@ def outline(file: RunFile) -> dict[str, Any]:
     }
     for number, source in enumerate(tables.pop("data", ()), 1):
         found[f"data {number}"] = source
+    for each in tables.pop("booking", ()):
+        key = f"booking of {each.get('symbol')} at {each.get('time')}"
+        found[key] = found.get(key, 0) + each.get("quantity")
     found |= dotted({**tables, "paper": _without(paper, _MAY_HOLD_SECRETS)})
     for number, feed in enumerate(paper.get("feeds", ()), 1):
         found[f"paper.feeds {number}"] = hashlib.sha256(to_text(feed).encode()).hexdigest()[:12]
@@ -50,11 +58,30 @@ def allowed_changes(before: Mapping[str, Any], after: Mapping[str, Any], name: s
             line = _difference(key, old, new)
             (refused if _rewrites_history(key, old, new, after) else allowed).append(line)
     if refused:
+        is_position = any(line.startswith("positions.") for line in refused)
         raise InputError(
             f"the paper run {name!r} has begun, and this change would rewrite its history: "
             f"{'; '.join(refused)}. Undo it, or set another name under [paper] to start afresh."
+            + " A position that arises later goes in a [[booking]] table."
+            * is_position
         )
     return allowed
+
+
+def check_bookings(engine: Engine) -> None:
+    """A booking may be changed until it is made."""
+    given = [(start_of(each.time), each.symbol, each.quantity) for each in engine.settings.bookings]
+    for instant, symbol, quantity in Counter(engine.bookings.done) - Counter(given):
+        raise InputError(
+            f"the [[booking]] of {quantity:,.10g} {symbol} at {format_instant(instant)} has been "
+            "made, and cannot be changed or removed. Put it back, and add another to offset it."
+        )
+
+
+def stored_tables(file: RunFile) -> str:
+    """The run file as an export needs it, without the table that may hold secrets."""
+    feeds = [{"type": each.get("type")} for each in file.tables["paper"].get("feeds", ())]
+    return json.dumps({**file.tables, "paper": {"feeds": feeds}}, default=tagged)
 
 
 def added_symbols(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:

@@ -3,27 +3,38 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from backtester.dates import NEVER, Instant, format_instant, to_datetime
+from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Instant, format_instant, to_datetime
 from backtester.engine.engine import Engine
 from backtester.engine.run import new_catalog
 from backtester.engine.snapshot import snapshot
-from backtester.errors import InputError
-from backtester.events import Fill, LimitBreach, MarginCall, Notice, OrderClosed
+from backtester.errors import InputError, suggestion
+from backtester.events import Fill, Fixing, LimitBreach, MarginCall, Notice, OrderClosed
 from backtester.feeds import Replay, Source
 from backtester.market.catalog import Catalog
 from backtester.paper.arrivals import Arrivals, has_prices
 from backtester.paper.attributes import unchanging
 from backtester.paper.books import appraised, new_rows, restored, settings_of
-from backtester.paper.changes import added_symbols, allowed_changes, outline
+from backtester.paper.changes import (
+    added_symbols,
+    allowed_changes,
+    check_bookings,
+    outline,
+    stored_tables,
+)
 from backtester.paper.feeds import FeedError
 from backtester.paper.feeds.copies import Copies
 from backtester.paper.feeds.gathering import Gathering, feed_tables
-from backtester.paper.irregular import Finding, Latecomers, hold_back_spikes
+from backtester.paper.irregular import Finding, Latecomers
+from backtester.paper.jumps import Jumps
 from backtester.paper.pacing import Pacer
 from backtester.paper.secrets import Secrets
 from backtester.paper.settings import Paper
 from backtester.paper.store.runs import RunStore, Saved, Work
+from backtester.results.wording import exact
 from backtester.runfile import RunFile
+
+# A row of today that has only a date is known this soon, and tomorrow's is no news.
+_SOON = MICROSECONDS_PER_DAY * 3 // 4
 
 
 class Cycle:
@@ -45,7 +56,7 @@ class Cycle:
         self.faults: list[Finding] = []
         self.fills: list[Fill] = []
         self.notices: list[Finding] = []
-        """About the run itself: its file, its pause switch and lines that wait."""
+        """What the log should tell of the cycle, beside its fills and faults."""
 
     def run(self, store: RunStore, rest_until: dict[str, Instant]) -> Work:
         changes, catalog = self._checked_changes(), new_catalog(self._settings)
@@ -66,7 +77,9 @@ class Cycle:
             for name in unfinished
             if name not in self._state.get("unfinished", ())
         ]
-        self.notices = notices
+        notices += self._new_symbols(replay, catalog)
+        if (known := arrivals.next_prices) and self._now < known < self._now + _SOON:
+            self.notices.append(("waiting", f"a price is not known until {format_instant(known)}"))
         work = self._advance(catalog, replay, arrivals, notices)
         work.state |= {"bookmarks": copies.bookmarks, "unfinished": unfinished}
         return work
@@ -84,6 +97,16 @@ class Cycle:
             return []
         return allowed_changes(self._saved.run_file, self._outline, self._paper.name)
 
+    def _new_symbols(self, replay: Replay | None, catalog: Catalog) -> list[Finding]:
+        """A misspelt symbol in a new row would otherwise pass for a series of its own."""
+        if replay is None or not (earlier := self._state.get("symbols")):
+            return []
+        new = replay.symbols - {*earlier, *catalog.contracts, *catalog.futures, *catalog.options}
+        return [
+            ("new_symbol", f"{each} is new, and is no instrument. {suggestion(each, earlier)}")
+            for each in sorted(new)
+        ]
+
     def _read(self, gathering: Gathering, catalog: Catalog) -> tuple[Replay | None, Arrivals]:
         gathering.add_files(self._files)
         for feed in self._feeds:
@@ -100,11 +123,17 @@ class Cycle:
     ) -> Work:
         state = self._state
         symbols = sorted({*state.get("symbols", ()), *(replay.symbols if replay else ())})
+        for symbol in self._paper.max_move.keys() - {*symbols, *catalog.declared}:
+            hint = suggestion(symbol, symbols)
+            raise InputError(f"[paper]: max_move: there is no symbol {symbol!r}. {hint}")
         decimal = {*state.get("decimal_symbols", ()), *(replay.decimal_symbols if replay else ())}
         books = restored(self._strategy, self._settings, catalog, state, symbols, decimal)
         engine, doubted = books["hedged"].engine, dict(state.get("doubted", {}))
-        if not any("spike" in skipped for skipped in self._skipped_checks()):
-            hold_back_spikes(engine, arrivals, doubted)
+        check_bookings(engine)
+        checks_spikes = not any("spike" in skipped for skipped in self._skipped_checks())
+        jumps = Jumps(engine, self._paper.max_move, doubted, checks_spikes)
+        jumps.hold_back(arrivals)
+        self.faults += jumps.faults
         self._listen(engine)
         for name, (each, _) in books.items():
             with unchanging(each.strategy):
@@ -116,6 +145,7 @@ class Cycle:
         results = new_rows(books)
         priced = [step[0] for step in arrivals.new if has_prices(step)]
         state = {
+            "tables": stored_tables(self._file),
             "engines": engines,
             "symbols": symbols,
             "decimal_symbols": sorted(decimal),
@@ -142,7 +172,8 @@ class Cycle:
         late = Latecomers(engine, arrivals)
         pacer = Pacer(engine, self._paper, self._now, self._saved.paused)
         pacer.run(late.before(arrivals.new))
-        return late.faults + [("stale", f"no trading: {pacer.stale}")] * bool(pacer.stale)
+        stale = f"no trading: {pacer.stale}" if pacer.stale else pacer.old_input()
+        return late.faults + ([("stale", stale)] if stale else [])
 
     def _listen(self, engine: Engine) -> None:
         def on_order(order: OrderClosed) -> None:
@@ -158,6 +189,17 @@ class Cycle:
             size = f"{breach.measure} of {breach.subject} is {breach.value:,.2f}"
             self.faults.append(("limit", f"{size}, beyond the limit of {breach.max_value:,.2f}"))
 
+        def on_notice(notice: Notice) -> None:
+            is_named = not notice.symbol or notice.symbol in notice.message
+            self.notices.append(
+                (notice.kind, f"{notice.symbol}: " * (not is_named) + notice.message)
+            )
+
+        def on_fixing(fixing: Fixing) -> None:
+            self.notices.append(("fixing", f"{fixing.symbol}: {fixing.kind} {exact(fixing.value)}"))
+
+        engine.bus.subscribe(Notice, on_notice)
+        engine.bus.subscribe(Fixing, on_fixing)
         engine.bus.subscribe(LimitBreach, on_breach)
         engine.bus.subscribe(Fill, self.fills.append)
         engine.bus.subscribe(OrderClosed, on_order)

@@ -1,4 +1,4 @@
-"""What becomes of late rows, revised rows, and spikes that the reader could not see."""
+"""What becomes of late and revised rows."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -7,48 +7,10 @@ from dataclasses import replace
 from backtester.dates import Instant, format_instant, to_datetime
 from backtester.engine.engine import Engine, Observations
 from backtester.events import Bar, Chain, Dividend, DividendDeclared, Notice, Split
-from backtester.feeds.faults import is_spike
-from backtester.instruments import Option
 from backtester.paper.arrivals import Arrivals, Stamped, symbol_of
 
 Finding = tuple[str, str]
 """A fault's kind and message."""
-
-
-def hold_back_spikes(engine: Engine, arrivals: Arrivals, doubted: dict[str, float]) -> None:
-    """The reader's spike check, for a feed that gives a price without the ones before it.
-
-    `doubted` holds each price that awaits the next one's confirmation.
-    """
-    market = engine.market
-    split = {item.symbol for step in arrivals.new for item in step[2] if isinstance(item, Split)}
-    notices: dict[Bar, Notice] = {}
-    unseen = {bar for step in arrivals.new for bar in step[1]}
-    unseen.update(item for _, item in arrivals.late if isinstance(item, Bar))
-    for symbol, bar in arrivals.first_bars.items():
-        contract, good = market.contract(symbol), market.last_priced(symbol)
-        if bar not in unseen or not good or not good.price or not bar.price or symbol in split:
-            continue
-        if contract is None or isinstance(contract, Option) or bar.instant < good.instant:
-            continue
-        previous = doubted.pop(symbol, good.price)
-        if is_spike(bar.price, good.price) and is_spike(bar.price, previous):
-            doubted[symbol] = bar.price
-            message = f"{bar.price:.10g} after {good.price:.10g} is held back as a spike"
-            notices[bar] = Notice(bar.time, "spike", symbol, message)
-    if notices:
-        arrivals.late = [
-            (instant, notices.get(item, item) if isinstance(item, Bar) else item)
-            for instant, item in arrivals.late
-        ]
-        arrivals.new = [
-            (
-                instant,
-                [bar for bar in bars if bar not in notices],
-                [*others, *(notices[bar] for bar in bars if bar in notices)],
-            )
-            for instant, bars, others in arrivals.new
-        ]
 
 
 class Latecomers:

@@ -7,8 +7,13 @@ from backtester.engine.engine import Engine, Observations
 from backtester.errors import counted
 from backtester.events import Chain, Notice, Phase, Timer
 from backtester.paper.arrivals import has_prices
+from backtester.paper.schedule import open_time
 from backtester.paper.settings import Paper
 from backtester.portfolio.lifecycles import lifecycle_for
+
+
+def _dated(symbol: str, instant: Instant) -> str:
+    return f"the newest price of {symbol} is from {format_instant(instant)}"
 
 
 class Pacer:
@@ -20,7 +25,7 @@ class Pacer:
 
     def __init__(self, engine: Engine, paper: Paper, now: Instant, paused: bool) -> None:
         self._engine, self._paper, self._paused = engine, paper, paused
-        self._horizon = now - paper.delay
+        self._now, self._horizon = now, now - paper.delay
         self._oldest_good = now - paper.max_quote_age
         self._latest: dict[str, Instant] = {}
         self.stale: str | None = None
@@ -89,7 +94,7 @@ class Pacer:
 
     def _wake(self, instant: Instant) -> None:
         engine = self._engine
-        if self._paper.max_quote_age_seconds and (stale := next(self._stale_inputs(), None)):
+        if self._paper.max_quote_age_seconds and (stale := self._stale_input()):
             self.stale = stale
             self._hush(halted=True)
             return
@@ -107,7 +112,23 @@ class Pacer:
         ):
             engine.opening.first_day = None  # The book could not open that day: try this one.
 
-    def _stale_inputs(self) -> Iterator[str]:
+    def old_input(self) -> str | None:
+        """Of the prices that the book rests on, one that is old even allowing for closed days."""
+        catalog = self._engine.market.catalog
+        now = min(self._now, self._engine.settings.end_instant)
+        for symbol, instant in self._inputs():
+            calendar = catalog.calendar(symbol) or catalog.calendars[self._paper.calendar]
+            # When all prices are as old, the run's own staleness says so.
+            is_behind = instant < self._engine.last_data
+            if is_behind and open_time(calendar, instant, now) > self._paper.max_quote_age:
+                return _dated(symbol, instant)
+        return None
+
+    def _stale_input(self) -> str | None:
+        old = (_dated(*each) for each in self._inputs() if each[1] < self._oldest_good)
+        return next(old, None)
+
+    def _inputs(self) -> Iterator[tuple[str, Instant]]:
         """A hedge is only as fresh as the prices of what it hedges."""
         engine, market = self._engine, self._engine.market
         for position in engine.book.positions.values():
@@ -116,11 +137,10 @@ class Pacer:
                 contract.price_symbol,
                 *lifecycle_for(contract).priced_by(contract, market),
             ):
-                if (bar := market.latest(symbol)) and symbol not in self._paper.slow_symbols:
-                    instant = self._latest.get(symbol, bar.instant)
-                    # A cross or a built index has no data of its own to be late with.
-                    if instant < self._oldest_good and symbol in engine.symbols:
-                        yield f"the newest price of {symbol} is from {format_instant(instant)}"
+                # A cross or a built index has no data of its own to be late with.
+                is_watched = symbol in engine.symbols and symbol not in self._paper.slow_symbols
+                if is_watched and (bar := market.latest(symbol)):
+                    yield symbol, self._latest.get(symbol, bar.instant)
 
     def _pass_time(self) -> None:
         """Timers ring when due. A contract's date waits for its price, as long as one is good."""

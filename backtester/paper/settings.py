@@ -1,6 +1,7 @@
 """The `[paper]` table."""
 
 from collections.abc import Mapping
+from dataclasses import field
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -37,6 +38,7 @@ class Paper:
     catch_up: Literal["hedge_once", "replay"] = "hedge_once"
 
     max_quote_age_seconds: Annotated[Positive, Field(le=100 * _YEAR_SECONDS)] | None = None
+    max_move: dict[Name, Positive] = field(default_factory=dict)
     slow_symbols: tuple[Name, ...] = ()
     webhook: Name | None = None
 

@@ -19,6 +19,7 @@ from backtester.paper.settings import Paper, read_paper
 from backtester.paper.status import staleness
 from backtester.paper.store.database import DatabaseError
 from backtester.paper.store.runs import Fault, RunStore, SecondWriterError, Work
+from backtester.results.wording import exact, money
 from backtester.runfile import RunFile
 
 _KINDS: dict[type[Exception], str] = {
@@ -27,7 +28,7 @@ _KINDS: dict[type[Exception], str] = {
     StrategyError: "strategy",
     InputError: "input",
 }
-_MAX_FAULTS_KEPT = 100
+_MAX_FAULTS_KEPT, _MAX_NOTICES_LOGGED = 100, 10
 
 
 class Writer:
@@ -87,8 +88,15 @@ class Writer:
         self._open, self._unstored, self._unsent = found, [], unsent
         self._is_ahead_of_store = False
         log.info("%s", _summary(work, cycle.fills, saved.paused))
-        for kind, message in self._hidden(cycle.notices):
+        notices = [
+            (kind, message)
+            for kind, message in self._hidden(cycle.notices)
+            if not any(message in fault.message for fault in news)
+        ]
+        for kind, message in notices[:_MAX_NOTICES_LOGGED]:
             log.info("%s: %s", kind, message)
+        if notices[_MAX_NOTICES_LOGGED:]:
+            log.info("there are more notices, which an export has")
         for fault in news:
             log.warning("%s: %s", fault.kind, fault.message)
         if self._send():
@@ -134,15 +142,16 @@ def _summary(work: Work, fills: Sequence[Fill], paused: bool) -> str:
     if book.get("pnl") is None:
         parts.append("the book has not opened")
     else:
-        parts.append(f"P&L {book['pnl']:,.2f} {book['currency']}")
+        parts.append(f"P&L {money(book['pnl'])} {book['currency']}")
     parts += [
-        f"{row['underlying']} delta {row['delta']:,.2f}"
+        f"{row['underlying']} delta {money(row['delta'])}"
         for row in book.get("greeks", ())[:3]
         if row["delta"] is not None
     ]
     parts += [
-        f"{'bought' if fill.quantity > 0 else 'sold'} {abs(fill.quantity):,g} {fill.symbol} "
-        f"at {fill.price:,.6g}" + (f" ({fill.reason})" if fill.reason != "order" else "")
+        f"{'bought' if fill.quantity > 0 else 'sold'} {exact(abs(fill.quantity))} {fill.symbol} "
+        f"at {exact(float(f'{fill.price:.7g}'))}"
+        + (f" ({fill.reason})" if fill.reason != "order" else "")
         for fill in fills[:5]
     ]
     parts += [f"{len(fills) - 5} more fills"] * (len(fills) > 5) + ["paused"] * paused

@@ -4,14 +4,14 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
-from datetime import date, datetime, time
+from datetime import date, time
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
+from backtester.dates.tagged import tagged, untagged
 from backtester.errors import InputError
 
 Tables = dict[str, Any]
-_MOMENTS: dict[str, Any] = {"$datetime": datetime, "$date": date, "$time": time}
 
 
 class Task(NamedTuple):
@@ -44,7 +44,7 @@ def encode(value: Any) -> bytes:
 
 
 def decode(line: bytes) -> Any:
-    return json.loads(line, object_hook=_revived)
+    return json.loads(line, object_hook=untagged)
 
 
 def digest(value: Any) -> str:
@@ -60,9 +60,8 @@ def mirrored(mirror: str, path: str) -> str:
 
 
 def _plain(value: Any) -> Any:
-    for tag, kind in _MOMENTS.items():
-        if isinstance(value, kind):
-            return {tag: value.isoformat()}
+    if isinstance(value, date | time):
+        return tagged(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Mapping):
@@ -72,9 +71,3 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return value.tolist()
     raise InputError(f"a swept value must be one that TOML can hold, not a {type(value).__name__}")
-
-
-def _revived(table: dict[str, Any]) -> Any:
-    if len(table) == 1 and (tag := next(iter(table))) in _MOMENTS:
-        return _MOMENTS[tag].fromisoformat(table[tag])
-    return table

@@ -123,3 +123,32 @@ def test_stored_state_does_not_grow_with_age(tmp_path):
         with desk.run._store() as store:
             sizes.append(len(json.dumps(store.load().state)))
     assert sizes[1] < 1.1 * sizes[0]
+
+
+EUROS = (
+    '[[instrument]]\ntype = "fx_spot"\nsymbol = "EURUSD"\n[positions]\nEURUSD = 1000\n'
+    "[market.rate]\nEUR = 0\nUSD = 0\n"
+)
+
+
+@pytest.mark.parametrize("wrong", [0.8754, 11.396])
+def test_a_mistyped_exchange_rate_is_held_back_and_is_a_fault(wrong, tmp_path):
+    desk = Desk(tmp_path, EUROS, rows([1.14, wrong, 1.15], "EURUSD"))
+    status = desk.step(0, 1)
+    assert status.pnl == pytest.approx(0)
+    assert status.problems[0].startswith(f"spike: EURUSD: {wrong} after 1.14 is held back")
+    status = desk.step(2)
+    assert (status.healthy, status.pnl) == (True, pytest.approx(10))
+
+
+def test_a_move_beyond_max_move_is_used_once_the_next_price_confirms_it(tmp_path):
+    desk = Desk(tmp_path, HOLDING, rows([100, 104, 108, 130, 131]), paper="max_move.XYZ = 0.05")
+    assert [desk.step(number).pnl for number in (0, 3, 4)] == [0, 80, 310]
+
+
+def test_an_old_price_of_a_position_is_a_fault_though_other_rows_are_fresh(tmp_path):
+    desk = Desk(tmp_path, HOLDING, rows([100], first=4) + rows([5] * 9, "RATE"))
+    assert desk.step(4, 7).healthy  # A weekend lies between.
+    assert desk.step(8).problems == [
+        "stale: the newest price of XYZ is from 2024-01-12 21:00:00 UTC"
+    ]

@@ -1,4 +1,6 @@
 import json
+import shutil
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -61,6 +63,7 @@ def test_a_weekend_does_not_make_data_stale(tmp_path):
         ("databse = 1", "step", "[paper]: unknown key 'databse'. Did you mean 'database'?"),
         ('database = "mysql://me:hunter2@127.0.0.1/x"', "step", "sqlite or postgresql"),
         ('database = "sqlite://"', "step", "must be a file"),
+        ("max_move.XZY = 0.1", "step", "max_move: there is no symbol 'XZY'"),
         ('webhook = "hunter2"', "step", "webhook must be an address"),
         ('[[paper.feeds]]\ntype = "htp"', "step", "Did you mean 'http'?"),
         ('[[paper.feeds]]\ntype = "htp"', "start", "needs cron or every_seconds"),
@@ -79,3 +82,25 @@ def test_a_file_that_is_no_database_is_left_alone(tmp_path):
     before, outcome = desk.data.read_bytes(), paper("step", desk.file)
     assert (outcome.exit_code, desk.data.read_bytes()) == (1, before)
     assert "not a database" in outcome.output
+
+
+def test_step_tells_of_rows_that_wait_are_misspelt_or_have_changed(tmp_path):
+    desk = Desk(tmp_path, SHARE + own(BuyTen), "2024-01-08,XYZ,100\n")
+    said = paper("step", desk.file, "--now", day(0)).output
+    assert "not known until 2024-01-08 23:59:59 UTC" in said
+    desk.step(0.2)
+    desk.data.write_text("time,symbol,close\n2024-01-08,XYZ,101\n2024-01-09,XZY,102\n")
+    said = paper("step", desk.file, "--now", day(1.2)).output
+    assert "new_symbol: XZY is new, and is no instrument. Did you mean 'XYZ'?" in said
+    assert "revised_row: XYZ" in said
+    assert paper("export", desk.file, "--out", tmp_path / "paper.xlsx").exit_code == 2
+
+
+def test_the_currency_example_is_rehearsed_as_it_says(tmp_path):
+    for name in ("examples", "data"):
+        shutil.copytree(Path(__file__).parents[2] / name, tmp_path / name)
+    file = tmp_path / "examples/paper_currency_hedge.toml"
+    said = [paper("step", file, "--now", f"2024-12-0{n}T15:30:00Z").output for n in (2, 3)]
+    assert "sold 1,600,000 " in said[0]
+    assert "sold 2,400,000 " in said[1]
+    assert "fixing: " in said[1]

@@ -67,7 +67,7 @@ def test_pitfall_37_a_failure_at_any_statement_changes_nothing(database, tmp_pat
     paper = f'database = "{database}"'
     desk = Desk(tmp_path, SHARE + own(BuyTen), rows([100, 103]), fill="next", paper=paper)
     desk.step(0)
-    left = failures = 0
+    left, failures = 0, []
 
     def cut(connection, cursor, statement, *_):
         nonlocal left
@@ -77,14 +77,14 @@ def test_pitfall_37_a_failure_at_any_statement_changes_nothing(database, tmp_pat
     sa.event.listen(sa.Engine, "after_cursor_execute", cut)
     try:
         while desk.run.status().cycles == 1:
-            left = failures
+            left = len(failures)
             try:
                 desk.step(1)
-            except KeyboardInterrupt:
-                failures += 1
+            except KeyboardInterrupt as error:
+                failures.append(error)  # With its traceback, as a notebook keeps it.
     finally:
         sa.event.remove(sa.Engine, "after_cursor_execute", cut)
-    assert failures >= 5
+    assert len(failures) >= 5
     assert desk.step(1, 1).cash == 100_000 - 1030
     assert desk.orders() == [(1, 10, 103)]
 

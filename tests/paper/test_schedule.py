@@ -157,3 +157,8 @@ def test_a_signal_stops_the_service_cleanly(number, tmp_path):
             started.kill()
     assert (started.returncode, complaints) == (0, "")
     assert said.endswith("paper_hedge has stopped\n")
+
+
+@pytest.mark.parametrize("name", ["target", "TARGET"])
+def test_a_financial_centre_s_holidays(name):
+    assert due("2024-03-28", 2, cron="0 16 * * *", calendar=name) == "Thu 28 16:00, Tue 02 16:00"

@@ -116,14 +116,34 @@ def test_a_refusal_names_only_the_term_that_changed(tmp_path):
         desk.step(1)
 
 
-def test_an_export_tells_of_a_change_that_no_cycle_has_recorded(tmp_path):
+def test_an_export_uses_the_run_file_of_the_last_cycle(tmp_path, caplog):
     desk = Desk(tmp_path, SHORT_CALL, PRICES)
-    desk.step(0)
+    status = desk.step(0, 1)
     desk.edit("XYZ = 0.2", "XYZ = 0.4")
-    (notice,) = desk.notices("run_file_changed")
-    assert "XYZ was 0.2 and is now 0.4: no cycle has used this yet" in notice
-    desk.edit("XYZ = 0.4", "XYZ = 0.2")
-    assert desk.notices("run_file_changed") == []
+    desk.edit("CALL = -10", "CALL = -20")
+    assert desk.result().pnl == pytest.approx(status.pnl, abs=1e-9)
+    assert "has changed since the last cycle" in caplog.text
+    with pytest.raises(InputError, match=r"goes in a \[\[booking"):
+        desk.step(2)
+
+
+def test_a_booking_can_be_added_and_changed_until_it_is_made(tmp_path):
+    desk = Desk(tmp_path, SHARE, PRICES + rows([5, 6, 7, 9], "ABC"))
+    desk.step(0)
+    booking = '[[booking]]\ntime = 2024-01-10\nsymbol = "ABC"\nquantity = 1\n'
+    desk.edit("[execution]", SHARE.replace("XYZ", "ABC") + booking + "[execution]")
+    desk.step(1)
+    desk.edit("quantity = 1", "quantity = 10")
+    assert desk.step(2, 3).pnl == 10 * (9 - 7)
+    desk.check_is_as_backtest()
+    for old, new in (
+        ("quantity = 10", "quantity = 20"),
+        ("time = 2024-01-10", "time = 2024-01-11"),
+    ):
+        desk.edit(old, new)
+        with pytest.raises(InputError, match=r"10 ABC at 2024-01-10 .* has been made"):
+            desk.step(3)
+        desk.edit(new, old)
 
 
 class Counts(Strategy):

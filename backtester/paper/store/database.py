@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,14 @@ _ALEMBIC = threading.Lock()
 
 class DatabaseError(OSError):
     """The database is locked, full, down or damaged. What was committed is safe."""
+
+
+class _Connection(sqlite3.Connection):
+    def close(self) -> None:
+        """A cursor that an interrupt's traceback holds would otherwise keep the lock."""
+        with suppress(sqlite3.Error):
+            self.rollback()
+        super().close()
 
 
 class Database:
@@ -85,7 +93,11 @@ class Database:
     def _sqlite(self, path: Path) -> sa.Engine:
         def connect() -> sqlite3.Connection:
             connection = sqlite3.connect(
-                path, self._timeout_seconds, isolation_level=None, check_same_thread=False
+                path,
+                self._timeout_seconds,
+                isolation_level=None,
+                check_same_thread=False,
+                factory=_Connection,
             )
             try:
                 _use_write_ahead_log(connection, self._timeout_seconds)
