@@ -213,7 +213,7 @@ def test_an_estimated_volatility_moves_as_it_did_when_it_was_marked():
     found, result = hedged_call(
         lambda risk: risk.stress(start=day(40).date(), end=day(50).date()),
         PRICES,
-        {"type": "historical", "window": 10},
+        {"type": "historical", "window_days": 10},
         warm_up=20,
     )
     marked = result.table("option_inputs").set_index("time").volatility

@@ -130,7 +130,7 @@ def test_given_betas_map_to_an_index_that_the_run_never_saw():
 def test_a_limit_on_a_currency_s_rho_takes_in_its_projection_curve():
     swap = Swap(
         "SWAP",
-        index=markets.LIBOR,
+        index="USD-SOFR",
         start=date(2024, 2, 1),
         maturity="5Y",
         rate=0.04,
@@ -142,12 +142,12 @@ def test_a_limit_on_a_currency_s_rho_takes_in_its_projection_curve():
         bars("XYZ", [1.0]),
         instruments=[Equity("XYZ"), swap],
         positions={"SWAP": 1},
-        market={"rate": {"USD": 0.04, markets.LIBOR: 0.04}},
+        market={"rate": {"USD": 0.04, "USD-SOFR": 0.04}},
         risk={"limit": [{"measure": "rho", "subject": "USD", "max_value": 1}]},
     )
-    # A par swap gains a basis point a year for five years.
-    annuity = sum(np.exp(-0.04 * year) for year in np.arange(0.5, 5.1, 0.5)) / 2
-    assert result.table("limits").value.item() == pytest.approx(100 * annuity, rel=0.03)
+    # A continuous basis point adds exp(4%) of one to each of five yearly floating payments.
+    gain = 100 * np.exp(0.04) * np.exp(-0.04 * np.arange(1, 6)).sum()
+    assert result.limits.value.item() == pytest.approx(gain, rel=0.01)
     assert json.loads(result.table("contracts").terms.dropna().item())["notional"] == 1e6
 
 

@@ -106,8 +106,11 @@ class PricedPart:
             symbol: moves.volatility_at(symbol, np.array([years]))[:, 0]
             for symbol, years in self.volatility_years.items()
         }
+        rates = [moves.rates[curve].changes for curve in self.curves if curve in moves.rates]
+        # A ladder moves one underlying at a time, and so leaves most parts as they are.
+        inputs = np.column_stack([moves.days, *returns.values(), *volatilities.values(), *rates])
         total = np.zeros(len(moves.days))
-        for row, days in enumerate(moves.days.tolist()):
+        for row in np.flatnonzero(inputs.any(axis=1)).tolist():
             scenario = Scenario(
                 self._market,
                 {symbol: float(each[row]) for symbol, each in returns.items()},
@@ -116,7 +119,7 @@ class PricedPart:
                     curve: partial(_shift, moves.rates[curve], row) if curve in moves.rates else 0.0
                     for curve in self.curves
                 },
-                elapsed_microseconds=round(days * MICROSECONDS_PER_DAY),
+                elapsed_microseconds=round(moves.days[row] * MICROSECONDS_PER_DAY),
             )
             prices = checked_value(self._pricer, scenario).price
             total[row] = (prices - self.valuation.price) @ self._units
