@@ -45,6 +45,10 @@ class Analysis:
         return self._equity("equity")
 
     @cached_property
+    def cash(self) -> "pd.Series[float]":
+        return self.result.table("equity").set_index("time")["cash"]
+
+    @cached_property
     def unhedged(self) -> "pd.Series[float]":
         return self._equity("unhedged")
 

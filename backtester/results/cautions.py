@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from backtester.results import wording
+from backtester.results import metrics, wording
 from backtester.results.analysis import Analysis
 
 _LARGE_SHARE = 0.1
@@ -60,7 +61,8 @@ def _trading(analysis: Analysis) -> Iterator[Caution]:
     elif len(fills):
         pays = fills["spread"].ne(0).groupby(fills["symbol"]).any()
         if free := list(pays.index[~pays]):
-            yield Caution("Free spread", f"None was paid, nor slippage, on {wording.listed(free)}.")
+            names = wording.listed(free) if pays.any() else "any fill"
+            yield Caution("Free spread", f"None was paid, nor slippage, on {names}.")
     if analysis.has("orders"):
         orders = analysis.result.table("orders")
         if len(rejected := orders[orders["status"] == "rejected"]):
@@ -69,20 +71,31 @@ def _trading(analysis: Analysis) -> Iterator[Caution]:
 
 
 def _sources(analysis: Analysis) -> Iterator[Caution]:
-    sources, equity = analysis.sources.round(2), analysis.equity
+    sources = analysis.sources.round(2)
     if abs(unexplained := sources.get("unexplained", 0.0)) > _LARGE_SHARE * sources.abs().sum():
         amount = f"{wording.money(unexplained)} {analysis.currency}"
         yield Caution("Unexplained P&L", f"The greeks do not account for {amount}.")
     if (interest := sources.get("interest", 0.0)) > _LARGE_SHARE * abs(sources.sum()):
+        yield from _interest(analysis, interest)
+
+
+def _interest(analysis: Analysis, interest: float) -> Iterator[Caution]:
+    equity, cash = analysis.equity, analysis.cash
+    if not math.isfinite(as_shown := analysis.performance(equity)["sharpe"]):
+        return
+    days = np.diff(equity.index.to_numpy("datetime64[us]")) / np.timedelta64(1, "D")
+    rate = metrics.ratio(interest, float(cash.to_numpy()[:-1] @ days) / metrics.DAYS_PER_YEAR)
+    text = f"Cash earned {wording.money(interest)} {analysis.currency}"
+    # Balances of both signs, or in several currencies, have no one rate.
+    if cash.min() >= 0 and not analysis.has("currencies") and rate < 1:
+        text += f", or {wording.percent(rate)} a year. Against that rate"
+        sharpe = analysis.performance(equity, rate)["sharpe"]
+    else:
+        text += ". Without it"
         earned = analysis.sources_over_time["interest"].reindex(equity.index).ffill().fillna(0.0)
-        with_it, without = (
-            analysis.performance(each)["sharpe"] for each in (equity, equity - earned)
-        )
-        if math.isfinite(with_it):
-            amount = f"{wording.money(interest)} {analysis.currency}"
-            ratios = f"{wording.money(without)}, not {wording.money(with_it)}"
-            text = f"Cash earned {amount}. Without it, the Sharpe ratio is {ratios}."
-            yield Caution("Interest", text)
+        sharpe = analysis.performance(equity - earned)["sharpe"]
+    ratios = f"{wording.money(sharpe)}, not {wording.money(as_shown)}"
+    yield Caution("Interest", f"{text}, the Sharpe ratio is {ratios}.")
 
 
 def _capital(analysis: Analysis) -> Iterator[Caution]:
@@ -97,7 +110,7 @@ def _capital(analysis: Analysis) -> Iterator[Caution]:
 
 
 def _leverage(analysis: Analysis) -> str:
-    equity, cash = analysis.equity, analysis.result.table("equity").set_index("time")["cash"]
+    equity, cash = analysis.equity, analysis.cash
     if (cash < -_LARGE_SHARE * equity).any():
         amount = f"{wording.money(-cash.min())} {analysis.currency}"
         return f"The book had borrowed {amount} on {cash.idxmin():%Y-%m-%d}"
@@ -105,7 +118,7 @@ def _leverage(analysis: Analysis) -> str:
         greeks = analysis.greeks.set_index(["time", "underlying"])
         multiples = greeks["delta"].abs().div(equity, level="time")
         if multiples.max() > _HIGH_LEVERAGE:
-            time, name = multiples.index[multiples.argmax()]
+            time, name = multiples.index[int(multiples.argmax())]
             return f"Delta on {name} was {multiples.max():,.1f} times equity on {time:%Y-%m-%d}"
     return ""
 

@@ -15,7 +15,7 @@ from backtester.results.summary import Line, lines, summarise
 EFFECTIVE_RATES = "records/effective_rates"
 EFFECTIVE_RATE_COLUMNS = (
     *("exposure", "amount", "home_amount"),
-    *("effective_rate", "start_forward", "start_spot", "end_spot"),
+    *("effective_rate", "dealt_forward", "start_forward", "start_spot", "end_spot"),
 )
 _FILL_CONVENTIONS = {
     "next": "at the next real price",
@@ -68,7 +68,7 @@ class Overview:
             [f"{wording.setting(quantity)} {symbol}" for symbol, quantity in opening.items()]
         )
         facts["Data"] = wording.listed(
-            [name for name in analysis.inputs if not name.startswith("<")]
+            [name for name in analysis.inputs if not name.startswith("data[")]
         )
         facts["Orders fill"] = _FILL_CONVENTIONS.get(analysis.fill, "")
         # When to roll says nothing about a run with no futures.
@@ -124,7 +124,9 @@ def effective_rates(analysis: Analysis) -> pd.DataFrame:
             "Ended": table["time"].dt.strftime("%Y-%m-%d"),
             "Foreign amount": table["amount"].map(wording.money),
             f"Brought, {analysis.currency}": table["home_amount"].map(wording.money),
-            **{wording.words(name): table[name].map(wording.number) for name in rates},
+            **{
+                wording.words(name): table[name].astype(float).map(wording.number) for name in rates
+            },
         }
     )
 

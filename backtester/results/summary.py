@@ -80,7 +80,7 @@ class Line(NamedTuple):
     unit: str
 
 
-class Figures(pd.Series):  # type: ignore[type-arg]
+class Figures(pd.Series):
     """A Series that prints a count, a ratio and a million each in plain digits."""
 
     def __repr__(self) -> str:

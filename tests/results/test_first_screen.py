@@ -62,13 +62,21 @@ def test_a_symbol_that_alone_pays_no_spread_is_named():
     assert cautions(result)["Free spread"].endswith(" on ABC.")
 
 
-def test_the_sharpe_ratio_is_also_given_without_interest():
-    prices = [100, 99.5, 99.75, 99.25]
-    result = traded(prices, [1], cash=1e6, market={"rate": {"USD": 0.05}})
+def test_the_sharpe_ratio_is_also_given_against_the_rate_that_cash_earned():
+    prices = 100 + np.arange(40) / 1000 + np.arange(40) % 2 / 100
+    result = traded(prices, [50], market={"rate": {"USD": 0.05}})
+    found = re.search(r"or 5.00% a year. .* is (\S+), not", cautions(result)["Interest"])
+    against = result.summary(risk_free_rate=0.05)["sharpe"]
+    assert against < 0 < result.summary()["sharpe"]
+    assert float(found[1]) == pytest.approx(against, abs=0.05)
+
+
+def test_cash_that_was_also_borrowed_has_its_interest_taken_out():
+    prices, orders = [100, 99.5, 99.75, 99.25], [1, 0, 0, 20_000]
+    result = traded(prices, orders, cash=1e6, market={"rate": {"USD": 0.05}})
     changes = np.diff(prices)
     without = changes.mean() / changes.std(ddof=1) * 252**0.5
-    assert without < 0 < result.summary()["sharpe"]
-    assert f"the Sharpe ratio is {without:.2f}, not" in cautions(result)["Interest"]
+    assert f"Without it, the Sharpe ratio is {without:.2f}, not" in cautions(result)["Interest"]
 
 
 def test_a_tally_of_spot_deals_is_not_shown_as_held():
@@ -87,10 +95,10 @@ def test_a_currency_hedge_s_rates_are_in_the_terminal_and_the_report(capsys):
     result = traded([100, 101], [])
     rates = {"effective_rate": 1.0875, "start_forward": 1.09, "start_spot": 1.08, "end_spot": 1.0}
     row = result.equity[["time"]][1:].assign(
-        exposure="BILL", amount=1e3, home_amount=1087.5, **rates
+        exposure="BILL", amount=1e3, home_amount=1087.5, dealt_forward=None, **rates
     )
     result = with_tables(result, records__effective_rates=row)
     print_summary(result, None)
-    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
-    assert ["BILL", "2024-01-02", "1,000.00", "1,087.50", "1.0875", "1.09", "1.08", "1"] in lines
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert "BILL 2024-01-02 1,000.00 1,087.50 1.0875 n/a 1.09 1.08 1" in lines
     assert ">1,087.50<" in render_report(result)

@@ -1,6 +1,7 @@
 import json
 import re
 from html import unescape
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
-from backtester import InputError, load
+from backtester import InputError, load, run_file
 from backtester.cli import app
 from backtester.results import wording
 from backtester.results.report import render_report
@@ -195,7 +196,7 @@ def test_a_million_marks_make_a_page_under_10_mb_that_keeps_the_extremes():
             {"time": time, **{each: random.normal(size=len(time)) for each in columns}}
         )
 
-    equity = noise("equity")
+    equity = noise("equity", "cash")
     equity.loc[[123_457, 876_543], "equity"] = -77.0, 99.0
     greeks = noise("delta", "gamma", "vega", "theta", "rho")
     sources = [
@@ -293,3 +294,18 @@ def test_a_run_of_minutes_has_no_turnover():
     assert pd.isna(
         with_tables(result, equity=result.equity.assign(time=times)).summary()["turnover"]
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("example", "titles"),
+    [
+        ("currency_hedge", ["Effective rates", "of the hedged book, by part"]),
+        ("futures_roll", ["Yield of each roll"]),
+        ("index_arbitrage", ["Mispricing against the band", "From signal to result"]),
+        ("rate_hedge", ["Rate risk: swap 10Y, at each check"]),
+    ],
+)
+def test_ready_strategies_write_the_columns_that_their_sections_need(example, titles):
+    page = render_report(run_file(Path(__file__).parents[2] / "examples" / f"{example}.toml"))
+    assert [title for title in titles if f"{title}</h3>" not in page] == []

@@ -35,7 +35,7 @@ def greeks(analysis: Analysis) -> Iterator[Block]:
                 wide=greek == "delta",
                 height=240,
             )
-    if risk["underlying"].nunique() > 1:
+    if risk.loc[risk["delta"] != 0, "underlying"].nunique() > 1:
         sides = {"Long": risk["delta"].clip(lower=0), "Short": risk["delta"].clip(upper=0)}
         lines = [
             Line(name, delta.groupby(risk["time"]).sum().reindex(marks, fill_value=0.0), "area")

@@ -8,13 +8,15 @@ from backtester.results import wording
 from backtester.results.analysis import Analysis
 from backtester.results.report.blocks import Block, Table, section
 
+_MOST_ROWS = 100
+
 
 @section("The run", order=99, needs={})
 def provenance(analysis: Analysis) -> Iterator[Block]:
     manifest = analysis.manifest
     rows = [(key, wording.setting(value)) for key, value in wording.settings_of(manifest).items()]
     settings = pd.DataFrame(rows, columns=["Setting", "Value"])
-    half = min((len(rows) + 1) // 2, 40)
+    half = min((len(rows) + 1) // 2, _MOST_ROWS)
     if half:
         yield Table("Settings", settings[:half], most_rows=half)
     if len(rows) > half:
