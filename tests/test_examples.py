@@ -1,5 +1,6 @@
 """Every file in examples/ runs, and its report opens in a browser."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -36,7 +37,9 @@ def commands(name):
     """What leaves the example's results in `result`."""
     file, tables = f"examples/{name}", tables_of(name)
     if "paper" in tables:
-        return [["paper", "step", file], ["paper", "export", file, "--out", "result"]]
+        times = re.findall(r"--now (\S+)", (ROOT / file).read_text(encoding="utf-8"))
+        steps = [["paper", "step", file, "--now", each] for each in times]
+        return [*(steps or [["paper", "step", file]]), ["paper", "export", file, "--out", "result"]]
     command = "sweep" if "sweep" in tables else "simulate" if "simulation" in tables else "run"
     return [[command, file, "--out", "result"]]
 

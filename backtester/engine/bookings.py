@@ -22,7 +22,7 @@ class Bookings:
 
     def open_due(self) -> None:
         book, market = self._book, self._book.market
-        for booking in self._waiting():
+        for booking in self.waiting():
             instant, symbol, quantity = booking
             if instant > market.now:
                 break
@@ -38,13 +38,13 @@ class Bookings:
                 book.exchange(symbol, {currency: worth, book.currency: -cost})
             book.open_at_marks([(contract, quantity)])
             self.done.append(booking)
-        self.next_instant = min((each[0] for each in self._waiting()), default=NEVER)
+        self.next_instant = min((each[0] for each in self.waiting()), default=NEVER)
 
     def notice_unbooked(self) -> None:
-        for instant, symbol, _ in self._waiting():
+        for instant, symbol, _ in self.waiting():
             if instant <= self._book.market.now:
                 message = f"{symbol} was never booked: it had no price from the booking's time on"
                 self._book.market.notify("caveat", symbol, message)
 
-    def _waiting(self) -> list[tuple[Instant, str, float]]:
+    def waiting(self) -> list[tuple[Instant, str, float]]:
         return list((Counter(self._given) - Counter(self.done)).elements())

@@ -64,9 +64,9 @@ class Recorder:
                 ),
             )
         for (underlying, currency), greeks in mark.greeks.items():
-            bar = market.last_priced(underlying)
+            is_priced = market.last_priced(underlying) is not None
             rate = market.exchange_rate(currency, self._book.currency)
-            price = bar.price if bar else self._nearest_price(underlying)
+            price = market.price(underlying) if is_priced else self._nearest_price(underlying)
             self._tables["risk"].add(
                 (now, underlying, *_risk_columns(greeks.tolist()), currency, rate, price)
             )

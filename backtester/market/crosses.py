@@ -47,8 +47,9 @@ def _crossed(instant: Instant, symbol: str, legs: list[tuple[Bar, bool]]) -> Bar
         price = bar.price or 0.0
         low, high = (bar.bid, bar.ask) if bar.bid and bar.ask else (price, price)
         if inverted:
-            price, low, high = 1 / price, 1 / high, 1 / low
-        middle, bid, ask = middle * price, bid * low, ask * high
+            middle, bid, ask = middle / price, bid / high, ask / low
+        else:
+            middle, bid, ask = middle * price, bid * low, ask * high
     if not any(bar.bid and bar.ask for bar, _ in legs):
         return Bar(instant, symbol, close=middle)
     # The mid of two products is not the product of the mids, and marks must agree with the legs'.

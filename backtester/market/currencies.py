@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
-from backtester.dates import format_instant
+from backtester.dates import Instant, format_instant
 from backtester.errors import MissingDataError
 from backtester.instruments import Contract, FxSpot
 
@@ -20,12 +20,16 @@ def exchange_rate(
     market: "Market", price: Callable[[str], float], currency: str, into: str
 ) -> float:
     """Units of `into` for one of `currency`: direct, inverted, or crossed through a third."""
+    return rate_along(route(market, currency, into), price, market.now)
+
+
+def rate_along(legs: Route, price: Callable[[str], float], now: Instant) -> float:
     rate = 1.0
-    for symbol, inverted in route(market, currency, into):
+    for symbol, inverted in legs:
         quote = price(symbol)
         if quote <= 0:
             raise MissingDataError(
-                f"{symbol} is {quote:g} at {format_instant(market.now)}: not an exchange rate"
+                f"{symbol} is {quote:g} at {format_instant(now)}: not an exchange rate"
             )
         rate = rate / quote if inverted else rate * quote
     return rate

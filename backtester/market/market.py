@@ -16,7 +16,7 @@ from backtester.errors import InputError, MissingDataError, suggestion
 from backtester.events import Bar, Bus, Chain, Clock, Dividend, DividendDeclared, Notice
 from backtester.instruments import Contract, Future, Futures, FxSpot
 from backtester.market.catalog import Catalog
-from backtester.market.currencies import Route, exchange_rate
+from backtester.market.currencies import Route, exchange_rate, rate_along
 from backtester.market.indices import BuiltIndices
 from backtester.market.inputs import MarketInputs, RateModel, VolatilityModel
 from backtester.market.quotes import good_quotes
@@ -149,6 +149,9 @@ class Market:
         return None
 
     def price(self, symbol: str) -> float:
+        if symbol in self.crosses:
+            # Its own bar waits for every leg, but its value follows whichever has moved.
+            return rate_along(self.crosses[symbol], self.price, self.now)
         for bar in reversed(self.bars.get(symbol, ())):
             if (price := bar.price) is not None:
                 return price

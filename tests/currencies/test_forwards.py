@@ -17,6 +17,7 @@ from backtester import (
     Receivable,
     Strategy,
 )
+from tests.building import bars, play, trades
 from tests.currencies.markets import EUR, USD, ask, backtest, by_source, cash_moved, path, spot_on
 
 DELIVERY = date(2024, 6, 6)
@@ -264,3 +265,16 @@ def test_forwards_dealt_in_a_run_are_forgotten_a_year_after_delivery():
     result = backtest(Deal(), path(450)[::10], instruments=[forward()])
     assert len(known) == 3
     assert [*result.fills.query("symbol == 'OLD'").reason] == ["order", "delivery"]
+
+
+def test_a_cross_follows_one_leg_for_value_and_waits_for_both_to_fill():
+    result = play(
+        {0: lambda context: context.order("EURGBP", 1)},
+        bars("EURUSD", [1.2, 1.32, 1.32]),
+        bars("GBPUSD", [1.5, 1.5], days=[0, 2]),
+        instruments=[FxSpot("EURGBP")],
+        currency="GBP",
+        cash={"EUR": 1000},
+    )
+    assert result.equity.equity.tolist() == pytest.approx([800, 880, 880])
+    assert [time.day for (time,) in trades(result, "time")] == [10]

@@ -10,7 +10,7 @@ from backtester import InputError, Strategy, risk_at, run, terms
 from backtester.results.desk_units import in_desk_units
 from backtester.results.report import render_report
 from tests.building import day
-from tests.random_book import EURIBOR, RandomTrader, on, random_data, random_settings
+from tests.random_book import EURIBOR, RandomTrader, on, random_settings
 
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))]
 STEP = 1e-6
@@ -85,9 +85,6 @@ def test_limits_are_held_to_the_greeks_of_the_risk_table(seed):
     table = in_desk_units(result.risk).set_index(keys)
     checked = result.table("limits").pivot(index=["time", "subject"], columns="measure")["value"]
     gaps = checked.rename_axis(keys).sub(table[checked.columns], fill_value=0.0).abs() > 1e-6
-    # A cross keeps its last price while one leg has none, and two ways of converting then differ.
-    pairs = [each for each in random_data(seed)["prices"] if each.symbol.iloc[0].endswith("USD")]
-    gaps = gaps[gaps.index.isin(set(pairs[0].time) & set(pairs[1].time), level="time")]
     differing = {greek: {name for _, name in gaps.index[gaps[greek]]} for greek in gaps}
     # The manual gives these differences: crosses, rate futures, chains and a pair's foreign rate.
     assert differing["delta"] <= {"EURUSD", "GBPUSD", "EURGBP", "STRIP", "NOTES", "CL"}

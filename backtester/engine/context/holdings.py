@@ -21,6 +21,11 @@ class HoldingsContext(ContextBase):
     def positions(self) -> dict[str, float]:
         return {symbol: position.quantity for symbol, position in self._book.positions.items()}
 
+    @property
+    def bookings(self) -> list[str]:
+        """The symbols that the run's `bookings` have still to open."""
+        return [symbol for _, symbol, _ in self._engine.bookings.waiting()]
+
     def cash(self, currency: str | None = None) -> float:
         """The balance in one currency, or all of it in the run's, with interest to date."""
         balances = self._book.cash_to_date()
