@@ -123,7 +123,7 @@ class DeltaHedge(DeltaHedging):
     def on_start(self, context: Context) -> None:
         context.instrument(self.hedge)
         underlying = context.underlying(self.hedge)
-        held = {context.underlying(symbol) for symbol in context.positions}
+        held = set(map(context.underlying, [*context.positions, *context.bookings]))
         if self.sell is None and underlying not in held:
             raise InputError(
                 f"nothing in the book is on {underlying}, so there is nothing to hedge: give "

@@ -71,9 +71,10 @@ class FuturesHedge(Strategy):
             if not isinstance(context.instrument(symbol), Future | Futures):
                 raise InputError(f"hedge: {symbol} is neither a future nor a chain of them")
         exposed = self._exposed(context)
-        if lacking := [symbol for symbol in self.holdings or () if symbol not in exposed]:
+        known = {*exposed, *context.bookings}
+        if lacking := [symbol for symbol in self.holdings or () if symbol not in known]:
             raise InputError(f"holdings: {lacking[0]} is not among the positions to hedge")
-        if not exposed:
+        if not known:
             raise InputError("there is nothing to hedge: give positions")
         context.state.update(bars=0, due_at=0, contracts=[], memory={}, lift_at={})
         for symbol in exposed:

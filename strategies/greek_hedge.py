@@ -95,7 +95,7 @@ class GreekHedge(Strategy):
         for symbol in self._named:
             context.instrument(symbol)
         hedged = {context.underlying(self._anchor(hedge)) for hedge in self.hedges}
-        held = {context.underlying(symbol) for symbol in context.positions}
+        held = set(map(context.underlying, [*context.positions, *context.bookings]))
         if self.sell is None and not hedged & held:
             raise InputError(
                 f"nothing in the book is on {' or '.join(sorted(hedged))}, so there is nothing to "

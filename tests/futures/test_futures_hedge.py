@@ -337,3 +337,21 @@ def test_a_price_published_late_is_matched_by_the_day_that_it_is_for(futures_lag
     assert len(found) >= 5
     assert found == pytest.approx([2] * len(found))
     assert ("late_price" in set(result.notices.kind)) == (not futures_lag)
+
+
+@pytest.mark.parametrize("fill", ["close", "next"])
+def test_a_purchase_booked_later_is_hedged_at_once_and_lifted_on_its_date(fill):
+    spot = walks(steps=30)["S"]
+    result = run(
+        FuturesHedge("F", ratio="one_for_one", every_bars=100, holdings="FUEL"),
+        data=[rows("S", spot), rows("F", spot + 2)],
+        instruments=[
+            PhysicalExposure("FUEL", underlying="S", expiry=day(20)),
+            Future("F", expiry=day(90)),
+        ],
+        bookings=[{"time": day(n), "symbol": "FUEL", "quantity": -100} for n in (5, 9)],
+        execution={"fill": fill},
+    )
+    fills, wait = result.fills.query("symbol == 'F'"), int(fill == "next")
+    assert fills.time.tolist() == [day(5 + wait), day(9 + wait), day(20)]
+    assert fills.quantity.tolist() == [100, 100, -200]

@@ -1,5 +1,7 @@
 """A hedge that cannot be made is never silent."""
 
+import dataclasses
+
 import pytest
 from backtester.strategies import DeltaHedge, FuturesRoll, GreekHedge, HoldStructure
 
@@ -60,3 +62,18 @@ def test_a_strategy_whose_chain_is_never_quoted_says_so(strategy, kind):
     instruments = [*LISTED, Futures("CL")]
     result = play(strategy, bars(close=[100.0] * 2), instruments=instruments, market=NO_RATE)
     assert notices(result, kind)
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_a_booking_is_hedged_without_waiting_for_the_rule(strategy):
+    result = play(
+        dataclasses.replace(strategy("XYZ"), rule={"type": "interval", "bars": 50}),
+        bars(close=[100.0] * 4),
+        bars("F", [100.0] * 4),
+        instruments=[Equity("XYZ"), Future("F", underlying="XYZ", expiry=day(90))],
+        market=NO_RATE,
+        bookings=[{"time": day(n), "symbol": "F", "quantity": 10} for n in (1, 2)],
+        execution={"fill": "close"},
+    )
+    fills = result.fills.query("symbol == 'XYZ'")
+    assert (fills.time.tolist(), fills.quantity.tolist()) == ([day(1), day(2)], [-10, -10])
