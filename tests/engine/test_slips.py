@@ -48,14 +48,16 @@ def test_a_weight_needs_equity():
         play({0: lambda context: context.order_target_weight("XYZ", 1)}, bars(close=[100]))
 
 
-@pytest.mark.parametrize(("step", "count"), [(1, 1), (2, 0)])
-def test_an_order_on_too_short_a_history_is_noticed(step, count):
+@pytest.mark.parametrize(("step", "size", "count"), [(1, 1, 1), (1, 0, 0), (2, 1, 0)])
+def test_an_order_on_too_short_a_history_is_noticed(step, size, count):
     class Average(Script):
         def on_data(self, context):
             context.history("XYZ", 3)
             super().on_data(context)
 
-    result = play(Average({step: lambda context: context.order("XYZ", 1)}), bars(close=[100] * 4))
+    result = play(
+        Average({step: lambda context: context.order("XYZ", size)}), bars(close=[100] * 4)
+    )
     assert len(notices(result, "short_history")) == count
 
 

@@ -39,17 +39,13 @@ class OrdersContext(ContextBase):
 
         A buy with a `stop` waits for the price to rise to it; with a `touch`, to fall to it.
         """
-        if self._short_history:
-            self._notice_short_history()
-        return self._broker.place(symbol, quantity, limit, stop, touch)
+        return self._placed(self._broker.place(symbol, quantity, limit, stop, touch))
 
     def order_target(
         self, symbol: str, quantity: float, *, limit: float | None = None
     ) -> int | None:
         """Trade to the whole lot nearest this position, counting the orders already working."""
-        if self._short_history:
-            self._notice_short_history()
-        return self._broker.place_target(symbol, quantity, limit)
+        return self._placed(self._broker.place_target(symbol, quantity, limit))
 
     def order_target_weight(
         self, symbol: str, weight: float, *, limit: float | None = None
@@ -79,9 +75,7 @@ class OrdersContext(ContextBase):
         `limit` is the most to pay, in points: the sum of quantity times price, over the smallest
         leg's size. Without `all_or_none`, legs fill as they can and open ones get a notice.
         """
-        if self._short_history:
-            self._notice_short_history()
-        return self._broker.place_package(legs, limit, all_or_none)
+        return self._placed(self._broker.place_package(legs, limit, all_or_none))
 
     def can_deal(self, symbol: str) -> bool:
         """Whether a contract's quote, or else one that its model follows, is stamped now."""
@@ -110,7 +104,10 @@ class OrdersContext(ContextBase):
             for order in self._broker.working.values()
         ]
 
-    def _notice_short_history(self) -> None:
+    def _placed(self, order_number: int | None) -> int | None:
+        """An average of fewer bars than were asked for is another signal than the one meant."""
+        if order_number is None or not self._short_history:
+            return order_number
         for symbol, (instant, count) in self._short_history.items():
             if instant == self._market.now:
                 message = (
@@ -119,3 +116,4 @@ class OrdersContext(ContextBase):
                 )
                 self._market.notify("short_history", symbol, message)
         self._short_history.clear()
+        return order_number
