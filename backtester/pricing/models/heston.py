@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from backtester.errors import InputError
+from backtester.pricing import kernels
 from backtester.pricing.arguments import Array
 from backtester.pricing.greeks import ModelValue
 from backtester.pricing.models.base import in_money, unit_black, unit_table
@@ -77,14 +78,13 @@ def _integrals(
     reach = reaches[small[0]] if len(small) else math.inf
     spacing = math.pi / (float(np.abs(distance).max()) + 12 * deviation)
     while reach / spacing < _MOST_NODES:
-        side = 2 * (math.isqrt(int(reach / spacing)) // 2 + 1)
-        terms = integrands(np.arange(side * side, dtype=np.float64) * spacing)
+        pairs = int(reach / spacing) // 2 + 1
+        terms = integrands(np.arange(2.0 * pairs, dtype=np.float64) * spacing)
         terms[:, 0] /= 2
         # The last row is the first at twice the spacing, whose error is about the root of its own.
-        terms = np.vstack([terms, terms[0] * np.tile([2, 0], side * side // 2)])
-        angle = 1j * spacing * np.outer(np.arange(side), distance)
-        inner = terms.reshape(-1, side) @ np.exp(angle)
-        sums = (inner.reshape(len(terms), side, -1) * np.exp(side * angle)).sum(axis=1).real
+        terms = np.vstack([terms, terms[0] * np.tile([2, 0], pairs)])
+        parts = terms.real.copy(), terms.imag.copy()
+        sums = kernels.call("fourier", "real_sums", *parts, spacing * distance)
         sums *= spacing / math.pi
         if np.abs(sums[-1] - sums[0]).max() < tolerance**0.75:
             return np.asarray(sums[:-1] * np.sqrt(ratio))
