@@ -191,7 +191,7 @@ def test_the_unchecked_table_is_the_same_at_any_length_and_passes_nan_on():
 def test_imports_are_light_and_kernels_run_with_nowhere_to_cache(tmp_path):
     script = """
 import sys, backtester.pricing.smiles
-assert not {"numba", "scipy.optimize", "scipy.stats"} & sys.modules.keys()
+assert not {"numba", "pydantic", "scipy.optimize", "scipy.stats"} & sys.modules.keys()
 from backtester.pricing import implied_volatility
 print(implied_volatility(right=1, spot=100, strike=100, time=1, rate=0, price=7.965567455405804))
 """

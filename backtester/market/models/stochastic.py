@@ -139,12 +139,14 @@ class Cev(StochasticModel):
 
 def calibrated(model: ModelName, market: MarketView, symbol: str) -> Process:
     """The model as fitted to the latest chains, once for each."""
-    seen = observed(market)
+    seen, key = observed(market), ("calibration", model, symbol)
     listed = expiries_on(seen, symbol)
-    version = [(each.root, each.expiry, each.instant, each.implied().version) for each in listed]
-    process: Process = seen.cached(
-        ("calibration", model, symbol), version, lambda: _fit(model, seen, symbol, listed)
-    )
+
+    def latest() -> Any:
+        version = [(one.root, one.expiry, one.instant, one.implied().version) for one in listed]
+        return seen.cached(key, version, lambda: _fit(model, seen, symbol, listed))
+
+    process: Process = seen.derived(key, latest)
     if isinstance(process, CevProcess):
         return _moved(process, max(listed, key=lambda each: each.instant).spot, market, symbol)
     return process

@@ -90,7 +90,7 @@ class PowerTermStructure(VolatilityModel):
         months = 12 * np.maximum(years, _SHORTEST_YEARS)
         found = self.long_run + (level - self.long_run) / months**self.decay
         refuse(found <= 0, years, f"{symbol}'s term structure has no positive volatility at a time")
-        return found
+        return np.asarray(found)
 
 
 @terms

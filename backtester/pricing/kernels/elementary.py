@@ -131,10 +131,3 @@ def mills_ratio(x: float) -> float:
     inverse = 1.0 / (x + 5.0)
     result: float = inverse * polynomial(1.0 - 10.0 * inverse, _MILLS_SERIES)
     return result
-
-
-@inlined
-def normal_probability(x: float) -> float:
-    """The standard normal distribution function."""
-    tail = normal_density(x) * mills_ratio(abs(x))
-    return 1.0 - tail if x > 0.0 else tail
