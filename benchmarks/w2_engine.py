@@ -38,9 +38,8 @@ def settings(book):
 
 def ours(watch):
     """As for the peer, making the contracts is not timed. Reading data and writing tables is."""
-    from backtester.strategies import DeltaHedge
-
     from backtester import run
+    from backtester.strategies import DeltaHedge
 
     given, repeats = settings(option_book()), 3
     run(DeltaHedge("XYZ"), **given, end=START + timedelta(days=1))

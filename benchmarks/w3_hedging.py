@@ -33,9 +33,8 @@ def timed(watch, errors):
 
 
 def hedged_call(out=None, **simulation):
-    from backtester.strategies import DeltaHedge
-
     from backtester import Equity, Option, simulate
+    from backtester.strategies import DeltaHedge
 
     return simulate(
         DeltaHedge("XYZ"),

@@ -46,9 +46,8 @@ def prepare(scratch):
 
 
 def sell_weekly(years, watch):
-    from backtester.strategies import DeltaHedge
-
     from backtester import Equity, Options, run
+    from backtester.strategies import DeltaHedge
 
     with watch:
         result = run(

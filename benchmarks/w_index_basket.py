@@ -34,9 +34,8 @@ def market(count):
 
 
 def arbitrage(count, watch):
-    from backtester.strategies import IndexArbitrage
-
     from backtester import Equity, Futures, Index, Source, run
+    from backtester.strategies import IndexArbitrage
 
     names, shares, dividends, futures = market(count)
     with watch:

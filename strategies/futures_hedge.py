@@ -180,7 +180,7 @@ class FuturesHedge(Strategy):
         message = (
             "at times the past gave no hedge ratio, and the hedge kept its size (at first, none): "
             "too few shared bars, or futures that did not move or moved as one. "
-            "Set start or warm_up to begin with some history."
+            "Set start or warm_up_bars to begin with some history."
         )
         context.notify("no_hedge_ratio", self.hedge[0], message)
         targets: defaultdict[str, float] = defaultdict(float)

@@ -57,7 +57,7 @@ class FuturesRoll(Strategy, RollRule):
             message = f"{expiry.symbol} expired while the run was not trading, so it was not rolled"
             context.notify("missed_roll", self.symbol, message)
             for order in context.working_orders:
-                context.cancel(order.number)
+                context.cancel(order.order_number)
             context.state.clear()
             return
         later = [

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from backtester.strategies import CurrencyHedge
 
 from backtester import FxSpot, Source, run
+from backtester.strategies import CurrencyHedge
 
 START, END = "1999-01-04", "2020-03-31"
 PERIODS = {

@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 import numpy as np
-from backtester.strategies import race_deltas
 
 from backtester import Index, Options, Source, Strategy, run
+from backtester.strategies import race_deltas
 
 MARKET = Path(os.environ["BACKTESTER_SHARED"]) / "market"
 LIBOR = {"series": "LIBOR", "compounding": "simple", "day_count": "act/360"}

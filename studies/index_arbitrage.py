@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from backtester.strategies import IndexArbitrage
 
 from backtester import Equity, Futures, Index, Result, Source, run
+from backtester.strategies import IndexArbitrage
 
 DOW_DIVISOR = 0.14748072
 LIBOR = {

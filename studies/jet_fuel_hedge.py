@@ -8,9 +8,9 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
-from backtester.strategies import FuturesHedge
 
 from backtester import Futures, PhysicalExposure, Result, Source, run
+from backtester.strategies import FuturesHedge
 
 JET = "EER_EPJK_PF4_RGC_DPG"
 GALLONS = 42_000_000

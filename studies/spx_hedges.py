@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 import pandas as pd
-from backtester.strategies import DeltaHedge, GreekHedge
 
 from backtester import Equity, Options, Source, Strategy, run
+from backtester.strategies import DeltaHedge, GreekHedge
 
 MARKET = Path(os.environ["BACKTESTER_SHARED"]) / "market"
 HOLIDAYS = ("20190527", "20190704")

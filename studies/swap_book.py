@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from backtester.strategies import RateHedge
 
 from backtester import Source, Strategy, Swap, run
 from backtester.instruments.rates.indices import rate_index
 from backtester.pricing.curves.dated_quotes import IndexQuotes
 from backtester.pricing.curves.solving import solve_curve
+from backtester.strategies import RateHedge
 
 LIBOR = "USD-LIBOR-3M"
 FED_FILE = "rates/frb_h15_swaps_eurodollar.csv"

@@ -62,7 +62,7 @@ def check_books(result):
     def by_mark(table, column):
         return table.groupby("time")[column].sum().reindex(equity.index, fill_value=0.0)
 
-    parts = equity.cash + by_mark(result.positions, "value") + equity.receivable
+    parts = equity.cash + by_mark(result.positions, "value") + equity.unpaid
     assert parts.tolist() == pytest.approx(equity.equity.tolist(), abs=scale)
     explained = by_mark(result.attribution, "amount")
     assert explained.tolist() == pytest.approx(equity.pnl.tolist(), abs=scale)

@@ -19,7 +19,12 @@ from tests.building import check_books, day
 from tests.random_book import RandomTrader, random_instruments, random_settings
 
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
-NULLABLE = {"fills.order", "attribution.symbol", "orders.limit", "orders.trigger"}
+NULLABLE = {
+    "fills.order_number",
+    "attribution.symbol",
+    "orders.limit_price",
+    "orders.trigger_price",
+}
 NULLABLE |= {"orders.package", "contracts.strike", "risk.underlying_price"}
 
 
@@ -50,7 +55,7 @@ def test_the_books_balance_and_all_is_attributed(seed):
     unassigned = result.attribution.query("source == 'unexplained' and symbol != symbol")
     assert (unassigned.amount.abs() < 1e-8).all()
     assert {"split", "expiry"} <= set(result.fills.reason)
-    assert result.fills.order.count() > 50
+    assert result.fills.order_number.count() > 50
     assert result.positions.query("symbol.str.startswith('CL')").price.min() < 0
 
 

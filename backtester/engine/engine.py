@@ -84,7 +84,7 @@ class Engine:
         self.context = Context(self)
         self.dispatcher = Dispatcher(strategy, self.context, self.clock, self.bus)
         self.opening = Opening(settings, self.market)
-        self.starting_cash: float | None = None
+        self.starting_equity: float | None = None
         """In the run's currency; None until the first instant."""
         self.period_end: Instant = NEVER
         self.last_data: Instant = -NEVER
@@ -94,9 +94,9 @@ class Engine:
     def advance(self, observations: Iterable[Observations]) -> None:
         crosses = self.market.crosses
         instants = iter(with_crosses(observations, crosses) if crosses else observations)
-        if self.starting_cash is None:
+        if self.starting_equity is None:
             self._warm_up(instants)
-        if self.starting_cash is not None:
+        if self.starting_equity is not None:
             self._replay(instants)
 
     def approach(self, instant: Instant) -> None:
@@ -117,7 +117,7 @@ class Engine:
                 self._replay([(alarm, (), ())])
 
     def finish(self) -> None:
-        if self.starting_cash is None:
+        if self.starting_equity is None:
             raise self.opening.never_ready()
         self.dispatcher.call(self.strategy.on_finish)
         self._settle()
@@ -127,9 +127,6 @@ class Engine:
         self.bookings.notice_unbooked()
         self.broker.blotter.close_all("unfilled", "the run ended")
         self.recorder.flush()
-
-    def equity(self) -> float:
-        return self.book.equity()
 
     def _warm_up(self, instants: Iterator[Observations]) -> None:
         for instant, bars, others in instants:
@@ -161,7 +158,7 @@ class Engine:
             if contract.brought_in:
                 worth = size * contract.multiplier * self.book.price(contract)
                 self.book.deposit(str(contract.currency), worth)
-        self.starting_cash = self.marker.start()
+        self.starting_equity = self.marker.start()
         self.accruals.accrue()
         for contract in list(self.market.catalog.contracts.values()):
             self.lifecycles.declare(contract)

@@ -24,14 +24,14 @@ def check_not_ended(contract: Contract, market: Market, place: str) -> None:
 class Opening:
     """Finds the first instant. Data before it only fills the history.
 
-    That is the first, from `start` and after `warm_up` more, with data for an instrument or an
+    That is the first, from `start` and after `warm_up_bars` more, with data for an instrument or an
     event of the user's. It waits, within that day, until each opening position has had a price.
     """
 
     def __init__(self, settings: Settings, market: Market) -> None:
         self._settings = settings
         self._market = market
-        self.warm_up_left = settings.warm_up
+        self.warm_up_left = settings.warm_up_bars
         self.postponed = False
         """While set, data counts as warm-up and the run does not begin."""
         self.first_day: int | None = None
@@ -65,8 +65,10 @@ class Opening:
         settings = self._settings
         if self.first_day is not None:
             return self._no_price()
-        if settings.warm_up > self.warm_up_left:
-            return InputError(f"warm_up is {settings.warm_up}, which uses up all the data")
+        if settings.warm_up_bars > self.warm_up_left:
+            return InputError(
+                f"warm_up_bars is {settings.warm_up_bars}, which uses up all the data"
+            )
         names = ", ".join(each.symbol for each in settings.instruments[:10]) or "any symbol"
         period = "".join(
             f" {word} {moment}"

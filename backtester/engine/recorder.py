@@ -42,7 +42,7 @@ class Recorder:
     def mark(self, mark: Mark) -> None:
         now, market = mark.instant, self._book.market
         self._tables["equity"].add(
-            (now, mark.equity, mark.cash, mark.pnl, mark.receivable, mark.realised, mark.unrealised)
+            (now, mark.equity, mark.cash, mark.pnl, mark.unpaid, mark.realised, mark.unrealised)
         )
         for holdings, valuation, currency, rate, value, unrealised in mark.batches:
             if rate != 1:
@@ -163,7 +163,7 @@ class Recorder:
                 fill.reference_price,
                 fill.reason,
                 fill.price_source,
-                fill.order,
+                fill.order_number,
                 book.market.catalog.contracts[fill.symbol].multiplier,
                 book.market.exchange_rate(fill.currency, book.currency),
             )

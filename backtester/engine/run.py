@@ -119,7 +119,7 @@ def _run_into(
             engine.finish()
         finally:
             engine.recorder.flush()
-            manifest.setdefault("starting_cash", engine.starting_cash)
+            manifest.setdefault("starting_equity", engine.starting_equity)
     if progress is not None:
         progress(1.0)
 

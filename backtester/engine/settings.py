@@ -79,7 +79,7 @@ class Settings:
     bookings: tuple[Booking, ...] = ()
     start: Moment | None = None
     end: Moment | None = None
-    warm_up: Count = 0
+    warm_up_bars: Count = 0
     history_bars: PositiveCount = 1000
     marks: Literal["daily", "every_instant"] = "daily"
     unhedged: bool = False

@@ -24,7 +24,7 @@ from backtester.market.rolls import RollRule
 # Each stored key, and the attribute that holds its plain value.
 _PLAIN = {
     "now": "clock.now",
-    "starting_cash": "starting_cash",
+    "starting_equity": "starting_equity",
     "period_end": "period_end",
     "last_data": "last_data",
     "last_mark": "last_mark",

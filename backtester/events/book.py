@@ -24,7 +24,7 @@ class Fill(Event):
 
     `reason` is "order", or what else moved the position, such as "opening" or "expiry".
     `reference_price` is the price before spread and slippage, and `price_source` says where it came
-    from: "quote" or "model". `order` is the order's number, if there was one.
+    from: "quote" or "model". `order_number` is None if no order caused it.
     """
 
     symbol: str
@@ -35,21 +35,21 @@ class Fill(Event):
     reference_price: float
     reason: str
     price_source: str
-    order: int | None
+    order_number: int | None
 
 
 @dataclass(frozen=True, slots=True)
 class OrderClosed(Event):
     """An order stopped working. `status` is "filled", "cancelled", "rejected" or "unfilled"."""
 
-    order: int
+    order_number: int
     symbol: str
     placed: datetime
     kind: str
     quantity: float
     filled: float
-    limit: float | None
-    trigger: float | None
+    limit_price: float | None
+    trigger_price: float | None
     package: int | None
     status: str
     reason: str
@@ -105,9 +105,9 @@ class MarginCall(Event):
 
 @dataclass(frozen=True, slots=True)
 class Liquidation(Event):
-    """A margin call was not met, so this `share` of every position is being closed."""
+    """A margin call was not met, so this `fraction` of every position is being closed."""
 
-    share: float
+    fraction: float
 
 
 @dataclass(frozen=True, slots=True)

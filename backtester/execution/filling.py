@@ -183,7 +183,7 @@ class Filler:
                 tax=tax,
                 reference_price=reference_price,
                 price_source=source,
-                order=order.number,
+                order_number=order.number,
             )
             if not order.remaining:
                 self._blotter.close(order, "filled", "")

@@ -29,7 +29,7 @@ class MarginDesk:
     def levels(self) -> tuple[float, float, float]:
         """The initial margin, the maintenance margin and equity."""
         initial = self._margin.initial(self._book.market, self._quantities())
-        return initial, initial * self._margin.maintenance, self._equity()
+        return initial, initial * self._margin.maintenance_fraction, self._equity()
 
     def review(self, let_strategy_answer: Callable[[], None]) -> tuple[float, float, float]:
         book, now = self._book, self._book.clock.now

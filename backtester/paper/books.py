@@ -60,7 +60,7 @@ def new_rows(books: Mapping[str, Restored]) -> dict[str, pa.Table]:
 def appraised(book: Restored) -> dict[str, Any]:
     """The book at its latest prices. This marks the engine, which must not be stored afterwards."""
     engine = book.engine
-    if engine.starting_cash is None:
+    if engine.starting_equity is None:
         return {}
     engine.accruals.book_accrued()
     mark = engine.marker.mark()
@@ -76,7 +76,7 @@ def appraised(book: Restored) -> dict[str, Any]:
         "currency": engine.book.currency,
         "equity": _finite(mark.equity),
         "cash": _finite(mark.cash),
-        "pnl": _finite(mark.equity - engine.starting_cash),
+        "pnl": _finite(mark.equity - engine.starting_equity),
         "positions": rows("positions", "symbol", "quantity", "price", "value"),
         "greeks": rows("risk", "underlying", "currency", "delta", "gamma", "vega", "theta", "rho"),
         "orders": [

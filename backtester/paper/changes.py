@@ -16,7 +16,7 @@ from backtester.runfile import RunFile
 
 # The books so far rest on these.
 _FIXED = (
-    *("run.currency", "run.cash", "run.start", "run.warm_up", "run.unhedged"),
+    *("run.currency", "run.cash", "run.start", "run.warm_up_bars", "run.unhedged"),
     *("positions", "strategy.type"),
 )
 # Keys of a source that leave the meaning of its rows alone.

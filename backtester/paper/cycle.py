@@ -165,7 +165,7 @@ class Cycle:
         return Work(self._now, self._outline, state, book, arrivals.records, results)
 
     def _drive(self, engine: Engine, arrivals: Arrivals) -> list[Finding]:
-        if engine.starting_cash is not None:
+        if engine.starting_equity is not None:
             for symbol in added_symbols(self._saved.run_file, self._outline):
                 if contract := engine.market.contract(symbol):
                     engine.lifecycles.declare(contract)

@@ -47,7 +47,7 @@ def export(file: RunFile, store: RunStore, out: str | os.PathLike[str]) -> Resul
     manifest: dict[str, Any] = run_manifest(strategy, settings) | {
         "kind": "paper",
         "inputs": _inputs(file),
-        "starting_cash": hedged.starting_cash,
+        "starting_equity": hedged.starting_equity,
         "paper": {"name": store.name, "cycles": saved.cycles},
     }
     with FolderWriter(out, manifest) as writer:

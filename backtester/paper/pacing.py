@@ -46,7 +46,7 @@ class Pacer:
                 continue
             if step[0] not in current:
                 self._hush(halted=step[0] > last_current)
-                if engine.starting_cash is None:
+                if engine.starting_equity is None:
                     waiting.append(step)  # History before the book opens goes in at one go.
                     continue
                 missed.append(step[0])
@@ -107,7 +107,7 @@ class Pacer:
             ]
         engine.dispatcher.wake()
         engine.broker.filler.halted = engine.opening.postponed = False
-        if engine.starting_cash is None and engine.opening.first_day != (
+        if engine.starting_equity is None and engine.opening.first_day != (
             instant // MICROSECONDS_PER_DAY
         ):
             engine.opening.first_day = None  # The book could not open that day: try this one.
@@ -145,7 +145,7 @@ class Pacer:
     def _pass_time(self) -> None:
         """Timers ring when due. A contract's date waits for its price, as long as one is good."""
         engine = self._engine
-        if engine.starting_cash is None:
+        if engine.starting_equity is None:
             return
         if self._paper.max_quote_age_seconds and engine.last_data < self._oldest_good:
             self._hush(halted=True)

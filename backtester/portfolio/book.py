@@ -8,7 +8,7 @@ from backtester.instruments.base import add_quantities
 from backtester.market.market import Market
 from backtester.portfolio import ledger as accounts
 from backtester.portfolio.attribution import Attribution
-from backtester.portfolio.ledger import CASH, RECEIVABLE, Ledger
+from backtester.portfolio.ledger import CASH, UNPAID, Ledger
 from backtester.portfolio.positions import Batch, Position, checked_value
 from backtester.pricing.pricers import Valuation, pricer_for
 from backtester.pricing.view import MarketView
@@ -75,12 +75,12 @@ class Book:
     def currencies(self) -> list[str]:
         """Those in which anything may be held."""
         balances, held = self.ledger.balances, [each.currency for each in self._batches.values()]
-        return list(dict.fromkeys([*balances[CASH], *balances[RECEIVABLE], *held]))
+        return list(dict.fromkeys([*balances[CASH], *balances[UNPAID], *held]))
 
     def net_assets(self, currency: str, scenario: MarketView | None = None) -> float:
         """The part of equity that is held in one currency, in that currency."""
         total = self.cash_to_date().get(currency, 0.0)
-        total += self.ledger.balances[RECEIVABLE].get(currency, 0.0)
+        total += self.ledger.balances[UNPAID].get(currency, 0.0)
         for batch in self.batches():
             if batch.currency == currency:
                 total += float(batch.holdings.values(self.valuation(batch, scenario))[0].sum())
@@ -152,13 +152,15 @@ class Book:
         tax: float = 0.0,
         reference_price: float | None = None,
         price_source: str = "quote",
-        order: int | None = None,
+        order_number: int | None = None,
     ) -> None:
         symbol = contract.symbol
         position = self.positions.get(symbol) or self._open(contract)
         currency = position.currency
         reference_price = price if reference_price is None else reference_price
-        self.attribution.before_trade(position, quantity, price, reference_price, order is not None)
+        self.attribution.before_trade(
+            position, quantity, price, reference_price, order_number is not None
+        )
         self.ledger.begin("trade" if reason == "order" else reason, symbol)
         if isinstance(contract, FxSpot):
             units = quantity * contract.multiplier
@@ -186,7 +188,7 @@ class Book:
                 reference_price,
                 reason,
                 price_source,
-                order,
+                order_number,
             )
         )
 

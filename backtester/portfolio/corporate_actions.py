@@ -10,7 +10,7 @@ from backtester.instruments.equity_swaps import EquitySwap
 from backtester.market.surfaces.dividends import remember_dividend
 from backtester.portfolio.book import Book
 from backtester.portfolio.financing import Financing
-from backtester.portfolio.ledger import CASH, DIVIDENDS, RECEIVABLE
+from backtester.portfolio.ledger import CASH, DIVIDENDS, UNPAID
 from backtester.portfolio.splits import apply_split
 
 
@@ -67,7 +67,7 @@ class CorporateActions:
                     "under financing."
                 )
             amount = position.quantity * contract.multiplier * per_unit[contract.underlying_symbol]
-            book.earn(DIVIDENDS, position.currency, amount, symbol, into=RECEIVABLE)
+            book.earn(DIVIDENDS, position.currency, amount, symbol, into=UNPAID)
             pay_instant = to_instant(dividend.pay_time)
             self.unpaid.append((pay_instant, symbol, position.currency, amount))
             if pay_instant > market.now:
@@ -95,5 +95,5 @@ class CorporateActions:
         for instant, symbol, currency, amount in self.unpaid:
             if instant <= now:
                 ledger.begin("dividend paid", symbol)
-                ledger.transfer(CASH, RECEIVABLE, currency, amount)
+                ledger.transfer(CASH, UNPAID, currency, amount)
         self.unpaid = [payment for payment in self.unpaid if payment[0] > now]

@@ -9,7 +9,7 @@ from backtester.dates import MICROSECONDS_PER_DAY, MICROSECONDS_PER_YEAR, Instan
 from backtester.instruments import Equity, TotalReturnSwap
 from backtester.instruments.equity_swaps import EquitySwap
 from backtester.portfolio.book import Book
-from backtester.portfolio.ledger import BORROW, CASH, DIVIDENDS, INTEREST, RECEIVABLE
+from backtester.portfolio.ledger import BORROW, CASH, DIVIDENDS, INTEREST, UNPAID
 from backtester.portfolio.positions import Position
 from backtester.validation import Currency, Fraction, Name, NotNegative, one_or_each, terms
 
@@ -84,9 +84,6 @@ class Accruals:
         # Curves and yields that were built just now have yet to see this instant's data.
         market.forget_derived()
 
-    def cash_to_date(self) -> dict[str, float]:
-        return self._book.cash_to_date()
-
     def book_accrued(self) -> None:
         self.accrue()
         accrued, self._book.accrued = self._book.accrued, {}
@@ -94,9 +91,7 @@ class Accruals:
             deferred = account == INTEREST and isinstance(
                 self._market.contract(symbol or ""), TotalReturnSwap
             )
-            self._book.earn(
-                account, currency, amount, symbol, into=RECEIVABLE if deferred else CASH
-            )
+            self._book.earn(account, currency, amount, symbol, into=UNPAID if deferred else CASH)
             if deferred and symbol:
                 earlier = self.unpaid_on_swaps.get(symbol, (currency, 0.0))[1]
                 self.unpaid_on_swaps[symbol] = currency, earlier + amount
@@ -106,7 +101,7 @@ class Accruals:
                 or symbol not in self._book.positions
             ):
                 self._book.ledger.begin("swap interest paid", symbol)
-                self._book.ledger.transfer(CASH, RECEIVABLE, *self.unpaid_on_swaps.pop(symbol))
+                self._book.ledger.transfer(CASH, UNPAID, *self.unpaid_on_swaps.pop(symbol))
         for currency, balance in self._cash.items():
             if balance and currency not in self._rates:
                 message = f"{currency} has no interest rate, so cash in it earns and costs nothing"

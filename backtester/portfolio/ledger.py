@@ -11,7 +11,7 @@ from backtester.events import Clock
 CASH = "cash"
 POSITIONS = "positions"
 REVALUATION = "revaluation"
-RECEIVABLE = "receivable"
+UNPAID = "unpaid"
 
 # Where the assets came from.
 CAPITAL = "capital"

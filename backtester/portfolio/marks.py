@@ -13,7 +13,7 @@ from backtester.portfolio.staleness import notice_stale_prices
 from backtester.pricing.arguments import Array
 from backtester.pricing.pricers import Valuation
 
-_ASSETS = (accounts.CASH, accounts.POSITIONS, accounts.REVALUATION, accounts.RECEIVABLE)
+_ASSETS = (accounts.CASH, accounts.POSITIONS, accounts.REVALUATION, accounts.UNPAID)
 
 
 class MarkedBatch(NamedTuple):
@@ -35,7 +35,7 @@ class Mark:
     equity: float
     cash: float
     pnl: float
-    receivable: float
+    unpaid: float
     realised: float
     unrealised: float
     batches: list[MarkedBatch]
@@ -95,7 +95,7 @@ class Marker:
             equity=self.equity,
             cash=total(balances[accounts.CASH]),
             pnl=pnl,
-            receivable=total(balances[accounts.RECEIVABLE]),
+            unpaid=total(balances[accounts.UNPAID]),
             realised=0.0 - gains,
             unrealised=total(balances[accounts.REVALUATION]),
             batches=batches,

@@ -30,7 +30,7 @@ class Analysis:
         self.kind: str = self.manifest.get("kind", "backtest")
         self.currency: str = self.manifest.get("currency", "")
         self.settings: dict[str, Any] = self.manifest.get("settings", {})
-        self.starting_cash: float = self.manifest.get("starting_cash") or 0.0
+        self.starting_equity: float = self.manifest.get("starting_equity") or 0.0
         self.fill = str((self.settings.get("execution") or {}).get("fill"))
         self.inputs = [PurePath(each["name"]).name for each in self.manifest.get("inputs") or ()]
 
@@ -66,7 +66,7 @@ class Analysis:
     @cached_property
     def ordered_fills(self) -> pd.DataFrame:
         """Without opening positions, expiries and the like."""
-        return self.fills[self.fills["order"].notna()]
+        return self.fills[self.fills["order_number"].notna()]
 
     @cached_property
     def round_trips(self) -> pd.DataFrame:
@@ -82,7 +82,7 @@ class Analysis:
     def period_pnl(self) -> "pd.Series[float]":
         """By each period's end. What the first instant's trades cost counts in the first."""
         ends = self.equity.iloc[1:]
-        return ends - ends.shift(fill_value=self.starting_cash)
+        return ends - ends.shift(fill_value=self.starting_equity)
 
     @cached_property
     def greeks(self) -> pd.DataFrame:
@@ -153,7 +153,7 @@ class Analysis:
 
     def performance(self, equity: "pd.Series[float]", rate: float = 0.0) -> dict[str, float]:
         times = pd.DatetimeIndex(equity.index)
-        return metrics.performance(times, equity.to_numpy(), self.starting_cash, rate)
+        return metrics.performance(times, equity.to_numpy(), self.starting_equity, rate)
 
     def _equity(self, table: str) -> "pd.Series[float]":
         return self.result.table(table).set_index("time")["equity"]

@@ -100,7 +100,7 @@ def _interest(analysis: Analysis, interest: float) -> Iterator[Caution]:
 
 def _capital(analysis: Analysis) -> Iterator[Caution]:
     equity = analysis.equity
-    if analysis.starting_cash <= 0:
+    if analysis.starting_equity <= 0:
         yield Caution("No starting cash", "Returns have no base, so all measures are in money.")
     elif (equity <= 0).any():
         text = f"Equity was zero or less on {equity.index[equity <= 0][0]:%Y-%m-%d}"

@@ -23,9 +23,9 @@ class Drawdown(NamedTuple):
     longest_days: float
 
 
-def can_use_percent(equity: Array, starting_cash: float) -> bool:
+def can_use_percent(equity: Array, starting_equity: float) -> bool:
     """A return needs a base: the book must start above zero and stay there."""
-    return starting_cash > 0 and bool((equity > 0).all())
+    return starting_equity > 0 and bool((equity > 0).all())
 
 
 def periods_per_year(times: pd.DatetimeIndex) -> float:
@@ -51,11 +51,11 @@ def periods_per_year(times: pd.DatetimeIndex) -> float:
     return float(days_marked * (marks[1:-1].mean() if len(days) > 2 else marks.max()))
 
 
-def drawdown(times: pd.DatetimeIndex, equity: Array, starting_cash: float) -> Drawdown:
+def drawdown(times: pd.DatetimeIndex, equity: Array, starting_equity: float) -> Drawdown:
     """The longest runs from a peak to the mark that regains it, or else to the last mark."""
-    peaks = np.maximum(np.maximum.accumulate(equity), starting_cash)
+    peaks = np.maximum(np.maximum.accumulate(equity), starting_equity)
     money = equity - peaks
-    fraction = money / (peaks if can_use_percent(equity, starting_cash) else math.nan)
+    fraction = money / (peaks if can_use_percent(equity, starting_equity) else math.nan)
     is_under = money < -1e-12 * np.abs(peaks)
     ends = np.flatnonzero(is_under[1:] | is_under[:-1]) + 1
     last_peak = np.maximum.accumulate(np.where(is_under, 0, np.arange(len(equity))))
@@ -69,29 +69,29 @@ def years_between(times: pd.DatetimeIndex) -> float:
 
 
 def performance(
-    times: pd.DatetimeIndex, equity: Array, starting_cash: float, risk_free_rate: float = 0.0
+    times: pd.DatetimeIndex, equity: Array, starting_equity: float, risk_free_rate: float = 0.0
 ) -> dict[str, float]:
     """The measures of docs/analysis.md that need only the equity.
 
     What the first instant's trades cost counts in the first period.
     """
-    in_percent, per_year = can_use_percent(equity, starting_cash), periods_per_year(times)
-    levels = np.concatenate(([starting_cash], equity[1:]))
-    changes, falls = np.diff(levels), drawdown(times, equity, starting_cash)
+    in_percent, per_year = can_use_percent(equity, starting_equity), periods_per_year(times)
+    levels = np.concatenate(([starting_equity], equity[1:]))
+    changes, falls = np.diff(levels), drawdown(times, equity, starting_equity)
     # In money, equity is the amount that could have earned the risk-free rate.
     excess = changes - levels[:-1] * math.expm1(risk_free_rate / per_year)
     total_return = annual_return = volatility = math.nan
     if in_percent:
         excess = excess / levels[:-1]
-        total_return = float(equity[-1] / starting_cash - 1)
+        total_return = float(equity[-1] / starting_equity - 1)
         volatility = _deviation(changes / levels[:-1]) * math.sqrt(per_year)
         if (years := years_between(times)) * DAYS_PER_YEAR >= _FEWEST_DAYS_TO_COMPOUND:
-            annual_return = math.expm1(math.log(equity[-1] / starting_cash) / years)
+            annual_return = math.expm1(math.log(equity[-1] / starting_equity) / years)
     mean = downside = math.nan
     if len(excess) > 1:
         mean, downside = float(excess.mean()), math.sqrt(np.mean(np.minimum(excess, 0.0) ** 2))
     return {
-        "pnl": float(equity[-1] - starting_cash),
+        "pnl": float(equity[-1] - starting_equity),
         "total_return": total_return,
         "annual_return": annual_return,
         "volatility": volatility,

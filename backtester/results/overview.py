@@ -56,10 +56,10 @@ class Overview:
             facts["Period"] = f"{self.period}, {wording.counted(len(analysis.equity), 'mark')}"
             # It may hold foreign cash, or receivables that were not bought.
             is_cash = (
-                analysis.settings.get("cash", analysis.starting_cash) == analysis.starting_cash
+                analysis.settings.get("cash", analysis.starting_equity) == analysis.starting_equity
             )
             label = "Starting cash" if is_cash else "Starting equity"
-            facts[label] = f"{wording.money(analysis.starting_cash)} {analysis.currency}"
+            facts[label] = f"{wording.money(analysis.starting_equity)} {analysis.currency}"
         instruments = analysis.settings.get("instruments") or ()
         symbols = dict.fromkeys(str(each.get("symbol")) for each in instruments)
         facts["Instruments"] = wording.listed(list(symbols))

@@ -108,11 +108,11 @@ def _check_contents(folder: Path, manifest: dict[str, Any]) -> None:
         for key, kind in _OPTIONAL_KEYS.items()
         if key in manifest and not isinstance(manifest[key], kind)
     ]
-    cash = manifest.get("starting_cash")
+    cash = manifest.get("starting_equity")
     if manifest["tables"].get("equity") and not (
         isinstance(cash, int | float) and math.isfinite(cash)
     ):
-        wrong.append("starting_cash")
+        wrong.append("starting_equity")
     if not wrong and not all(
         isinstance(each, dict) and isinstance(each.get("name"), str)
         for each in manifest.get("inputs", ())

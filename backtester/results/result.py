@@ -64,11 +64,11 @@ class Result:
 
     @property
     def pnl(self) -> float:
-        """The last equity less the starting cash, in the run's currency."""
+        """The last equity less the starting equity, in the run's currency."""
         if (kind := self.manifest.get("kind")) in ("simulation", "sweep"):
             raise InputError(f"a {kind} has no single P&L: see its summary() and its tables")
         equity = self._arrow("equity")["equity"]
-        return float(equity[-1].as_py() - self.manifest["starting_cash"]) if len(equity) else 0.0
+        return float(equity[-1].as_py() - self.manifest["starting_equity"]) if len(equity) else 0.0
 
     @cached_property
     def records(self) -> dict[str, pd.DataFrame]:

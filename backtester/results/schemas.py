@@ -19,13 +19,13 @@ def _schema(columns: str) -> pa.Schema:
     return pa.schema(fields)
 
 
-_EQUITY = _schema("equity cash pnl receivable realised unrealised")
+_EQUITY = _schema("equity cash pnl unpaid realised unrealised")
 
 SCHEMAS = {
     "equity": _EQUITY,
     "fills": _schema(
         "symbol:text quantity price fee currency:text reference_price reason:text "
-        "price_source:text order:count multiplier exchange_rate"
+        "price_source:text order_number:count multiplier exchange_rate"
     ),
     "positions": _schema(
         "symbol:text quantity price value unrealised currency:text exchange_rate multiplier "
@@ -39,8 +39,8 @@ SCHEMAS = {
     ),
     "attribution": _schema("source:text amount symbol:text"),
     "orders": _schema(
-        "order:count symbol:text placed:time kind:text quantity filled limit trigger package:count "
-        "status:text reason:text"
+        "order_number:count symbol:text placed:time kind:text quantity filled limit_price "
+        "trigger_price package:count status:text reason:text"
     ),
     "fixings": _schema("symbol:text kind:text value"),
     "notices": _schema("kind:text symbol:text message:text"),

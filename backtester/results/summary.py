@@ -153,7 +153,7 @@ def _backtest(analysis: Analysis, risk_free_rate: float) -> dict[str, float]:
 
 
 def trading(analysis: Analysis) -> dict[str, float]:
-    in_percent = metrics.can_use_percent(analysis.equity.to_numpy(), analysis.starting_cash)
+    in_percent = metrics.can_use_percent(analysis.equity.to_numpy(), analysis.starting_equity)
     fills, ordered, pnl = analysis.fills, analysis.ordered_fills, analysis.round_trips["pnl"]
     traded_value = ordered["value"].sum()
     years = metrics.years_between(pd.DatetimeIndex(analysis.equity.index))
@@ -175,9 +175,9 @@ def trading(analysis: Analysis) -> dict[str, float]:
 def hedging(analysis: Analysis) -> dict[str, float]:
     """Over the marks that the two books share."""
     both = pd.concat([analysis.equity, analysis.unhedged], axis=1, join="inner").to_numpy()
-    hedged, unhedged = np.diff(both[1:], axis=0, prepend=analysis.starting_cash).T
+    hedged, unhedged = np.diff(both[1:], axis=0, prepend=analysis.starting_equity).T
     return {
-        "unhedged_pnl": analysis.unhedged.iloc[-1] - analysis.starting_cash,
+        "unhedged_pnl": analysis.unhedged.iloc[-1] - analysis.starting_equity,
         **metrics.hedge_effectiveness(hedged, unhedged),
     }
 

@@ -43,8 +43,8 @@ def across_paths(
             "with huge trades, so one was left open for a time"
         )
         hear(Notice(to_datetime(book.now), "singular_hedge", hedger.underlying, message))
-    starting_cash = maker.settings.cash_by_currency.get(maker.settings.currency, 0.0)
-    pnl = book.cash + accruals.unbooked + book.positions_value() - starting_cash
+    starting_equity = maker.settings.cash_by_currency.get(maker.settings.currency, 0.0)
+    pnl = book.cash + accruals.unbooked + book.positions_value() - starting_equity
     return Outcome(pnl, book.cost, book.trades.astype(np.int64))
 
 

@@ -71,7 +71,7 @@ def _one_path(
     engine, costs = new_engine(maker, strategy), []
 
     def count(fill: Fill) -> None:
-        if fill.order is not None:
+        if fill.order_number is not None:
             units = fill.quantity * engine.market.catalog.contracts[fill.symbol].multiplier
             paid = fill.fee + units * (fill.price - fill.reference_price)
             costs.append(engine.book.in_run_currency({fill.currency: paid}))
@@ -87,7 +87,7 @@ def _one_path(
     engine.bus.subscribe(Notice, hear)
     engine.advance(observations(maker, block, column))
     engine.finish()
-    return engine.book.equity() - (engine.starting_cash or 0.0), sum(costs), len(costs)
+    return engine.book.equity() - (engine.starting_equity or 0.0), sum(costs), len(costs)
 
 
 def replay_path(

@@ -22,8 +22,8 @@ class Period(NamedTuple):
         """The tables of a run over this period only, and no wider than the whole sweep's `span`."""
         first, last = (to_datetime(each).date() for each in span)
         # The span begins after any warm-up, and data before a start fills the history anyway.
-        run = {**tables.get("run", {}), "warm_up": 0}
-        if self.start > first or "start" not in run or tables["run"].get("warm_up"):
+        run = {**tables.get("run", {}), "warm_up_bars": 0}
+        if self.start > first or "start" not in run or tables["run"].get("warm_up_bars"):
             run["start"] = self.start
         if self.end < last or "end" not in run:
             run["end"] = self.end

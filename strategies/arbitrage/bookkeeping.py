@@ -17,7 +17,7 @@ def hear(context: Context, event: Event) -> None:
         _on_fill(context, trades, event)
     elif isinstance(event, OrderClosed):
         for trade in trades:
-            if trade.owns(event.order):
+            if trade.owns(event.order_number):
                 _on_order_closed(context, trade, event)
     elif isinstance(event, Dividend):
         for trade in trades:
@@ -32,7 +32,7 @@ def hear(context: Context, event: Event) -> None:
 
 def _on_fill(context: Context, trades: list[Trade], fill: Fill) -> None:
     for trade in trades:
-        if trade.owns(fill.order):
+        if trade.owns(fill.order_number):
             trade.take(fill, fill.quantity)
             return
     # An expiry takes from every trade. A liquidation or cash in lieu starts with the newest.

@@ -42,7 +42,9 @@ class Cover:
 
     @property
     def is_waiting(self) -> bool:
-        return any(order.number in self.state["orders"] for order in self.context.working_orders)
+        return any(
+            order.order_number in self.state["orders"] for order in self.context.working_orders
+        )
 
     def held(self) -> Iterator[tuple[Contract, float]]:
         """Each hedge, with its quantity times its multiplier."""
@@ -121,7 +123,7 @@ def shares(sides: Sides, fill: Fill) -> list[tuple[Cover, float]]:
     """Whose a fill is. Several can hold one future, which expires or is liquidated for all."""
     every = covers(sides)
     for cover in every:
-        if fill.order in cover.state["orders"] or fill.symbol == cover.name:
+        if fill.order_number in cover.state["orders"] or fill.symbol == cover.name:
             return [(cover, 1.0)]
     for symbol in (fill.symbol, fill.symbol.removesuffix("-DELIVERY")):
         holders = [cover for cover in every if symbol in cover.legs]

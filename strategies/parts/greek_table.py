@@ -55,9 +55,12 @@ def greek_table(
     def column(by_span: dict[Any, Greeks]) -> list[float]:
         return [getattr(by_span[row.days], row.greek) for row in rows]
 
-    book = {days: context.greeks(underlying, **model, days=days, working=True) for days in spans}
+    book = {
+        days: context.greeks(underlying, **model, expiry_days=days, working=True) for days in spans
+    }
     units = [
-        {days: context.unit_greeks(each, **model, days=days) for days in spans} for each in hedges
+        {days: context.unit_greeks(each, **model, expiry_days=days) for days in spans}
+        for each in hedges
     ]
     contracts = [context.instrument(symbol) for symbol in hedges]
     own = [getattr(each, "underlying_symbol", each.symbol) for each in contracts]

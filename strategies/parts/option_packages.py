@@ -38,7 +38,7 @@ def forget_failed_package(context: Context, event: Event) -> None:
     package = context.state.get("package")
     if not (package and isinstance(event, OrderClosed)) or event.status == "filled":
         return
-    if 0 <= event.order - package["order"] < len(package["legs"]):
+    if 0 <= event.order_number - package["order"] < len(package["legs"]):
         del context.state["package"]
         context.state.pop("opened", None)
 

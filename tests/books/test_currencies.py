@@ -2,9 +2,8 @@
 
 from datetime import timedelta
 
-from backtester.strategies import GreekHedge
-
 from backtester import FxForward, FxOption, FxSpot, Receivable
+from backtester.strategies import GreekHedge
 from tests.books.checking import worked
 from tests.currencies.markets import START, ask, backtest, cash_moved, path
 

@@ -11,7 +11,7 @@ from tests.building import Script, bars, day, play, sources
 @worked("kotze-fig3.2-usd")
 def test_a_scan_of_so_many_deviations(case):
     given, margins = case.given, []
-    scan = {"type": "scan", "deviations": given.std_devs, "returns": 4}
+    scan = {"type": "scan", "deviations": given.std_devs, "window_bars": 4}
     for price in given.futures:
         settles = list(price * np.exp(given.daily_rms_log_return * np.array([0, 1, 2, 1, 0])))
         result = play(
@@ -20,7 +20,7 @@ def test_a_scan_of_so_many_deviations(case):
             instruments=[Future("F", expiry=day(90), multiplier=given.contract_size)],
             positions={"F": -1},
             cash=1e6,
-            warm_up=4,
+            warm_up_bars=4,
             margin={"default": scan},
         )
         margins.append(result.table("margin").initial[0])

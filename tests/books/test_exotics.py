@@ -4,7 +4,6 @@ import math
 from datetime import date
 
 import numpy as np
-from backtester.strategies import StaticHedge
 from scipy.optimize import brentq
 
 from backtester import Equity, Option
@@ -12,6 +11,7 @@ from backtester.instruments import exotics as x
 from backtester.pricing import black_scholes, digital
 from backtester.pricing.exotics.corrections import pillar_strikes
 from backtester.pricing.processes import GbmProcess, monte_carlo
+from backtester.strategies import StaticHedge
 from tests.books.checking import worked
 from tests.exotics.desk import Desk, Smiled, bars, day, days, hold, make
 

@@ -3,8 +3,6 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from backtester.strategies import FuturesHedge, IndexArbitrage
-from backtester.strategies.parts.futures_score import variance_removed
 
 from backtester import Equity, Future, Futures, PhysicalExposure, Strategy, run
 from backtester.hedging.ratios import (
@@ -16,6 +14,8 @@ from backtester.hedging.ratios import (
     position_risk,
 )
 from backtester.pricing.estimators import betas
+from backtester.strategies import FuturesHedge, IndexArbitrage
+from backtester.strategies.parts.futures_score import variance_removed
 from tests.books.checking import worked
 from tests.futures.markets import day, rows
 

@@ -1,11 +1,11 @@
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
-from backtester.strategies import DeltaHedge, GreekHedge
 
 from backtester import Equity, Future, FxSpot
 from backtester.hedging import exact_hedge
 from backtester.hedging.rules import Leland
+from backtester.strategies import DeltaHedge, GreekHedge
 from tests.books.checking import worked
 from tests.building import bars, play
 from tests.options.chains import CLOSE, held, option

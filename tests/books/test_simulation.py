@@ -5,10 +5,10 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from backtester.strategies import DeltaHedge
 
 from backtester import Equity, Option, simulate
 from backtester.instruments.exotics import DigitalOption
+from backtester.strategies import DeltaHedge
 from tests.books.checking import worked
 
 START = datetime(2010, 1, 1, tzinfo=UTC)

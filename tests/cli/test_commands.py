@@ -6,11 +6,11 @@ import sys
 
 import numpy as np
 import pytest
-from backtester.data import make_synthetic, sample
 from typer.testing import CliRunner
 
 from backtester import load
 from backtester.cli import app
+from backtester.data import make_synthetic, sample
 
 PRICES = "time,symbol,close\n2024-01-02,XYZ,100\n2024-01-03,XYZ,103\n2024-01-04,XYZ,101\n"
 HOLD = """

@@ -5,7 +5,6 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from backtester.strategies import CurrencyHedge
 
 from backtester import Equity, Futures, FxForward, FxSpot, InputError, Receivable
 from backtester.engine.engine import Engine
@@ -14,6 +13,7 @@ from backtester.engine.settings import Settings
 from backtester.engine.snapshot import restore, snapshot
 from backtester.feeds import Replay
 from backtester.results.stores import MemoryStore
+from backtester.strategies import CurrencyHedge
 from tests.currencies.markets import EUR, RATES, USD, backtest, by_source, cash_moved, path, spot_on
 from tests.engine.test_snapshot import check_same
 

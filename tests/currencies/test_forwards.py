@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
-from backtester.strategies import DeltaHedge
 
 from backtester import (
     Future,
@@ -17,6 +16,7 @@ from backtester import (
     Receivable,
     Strategy,
 )
+from backtester.strategies import DeltaHedge
 from tests.building import bars, play, trades
 from tests.currencies.markets import EUR, USD, ask, backtest, by_source, cash_moved, path, spot_on
 

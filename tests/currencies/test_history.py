@@ -3,10 +3,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from backtester.data import sample
-from backtester.strategies import CurrencyHedge
 
 from backtester import FxSpot, Receivable, Source, run
+from backtester.data import sample
+from backtester.strategies import CurrencyHedge
 
 STUDY = Path(__file__).parents[2] / "studies/currency_hedge.py"
 

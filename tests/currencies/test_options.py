@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
-from backtester.strategies import DeltaHedge, GreekHedge
 
 from backtester import FxOption, FxSpot, InputError, Option
+from backtester.strategies import DeltaHedge, GreekHedge
 from tests.currencies.markets import EUR, USD, ask, backtest, by_source, cash_moved, path, spot_on
 
 THURSDAY, MONDAY = date(2024, 4, 11), date(2024, 4, 15)

@@ -34,7 +34,7 @@ def test_a_folder_is_plain_parquet_and_equals_the_result_in_memory(tmp_path):
         (10,)
     ]
     manifest = json.loads((tmp_path / "saved" / "run.json").read_text())
-    assert (manifest["format_version"], manifest["finished"], manifest["starting_cash"]) == (
+    assert (manifest["format_version"], manifest["finished"], manifest["starting_equity"]) == (
         1,
         True,
         100,

@@ -84,7 +84,7 @@ class Dice(Strategy):
             elif choice == 4:
                 context.order_package({"XYZ": 1, symbol: quantity})
             elif context.working_orders:
-                context.cancel(context.working_orders[0].number)
+                context.cancel(context.working_orders[0].order_number)
 
 
 def settings_for(seed):
@@ -114,7 +114,7 @@ def test_the_books_balance_and_agree_with_the_journal(seed):
     euro = data[2].close.iloc[-1]
     lines = result.journal
     in_dollars = lines.amount * np.where(lines.currency == "EUR", euro, 1.0)
-    assets = lines.account.isin(["cash", "positions", "revaluation", "receivable"])
+    assets = lines.account.isin(["cash", "positions", "revaluation", "unpaid"])
     assert in_dollars[lines.account == "cash"].sum() == pytest.approx(result.equity.cash.iloc[-1])
     assert in_dollars[assets].sum() == pytest.approx(result.equity.equity.iloc[-1])
     # What no position and no source accounts for is only rounding.

@@ -3,7 +3,6 @@ from datetime import timedelta
 
 import pandas as pd
 import pytest
-from backtester.strategies import DeltaHedge, FuturesRoll
 
 from backtester import Dividend, Futures, InputError, Split, run
 from backtester.engine.engine import Engine
@@ -12,6 +11,7 @@ from backtester.engine.settings import Settings
 from backtester.engine.snapshot import restore, snapshot
 from backtester.feeds import Replay
 from backtester.results.stores import MemoryStore
+from backtester.strategies import DeltaHedge, FuturesRoll
 from tests.building import Script, bars, day
 from tests.engine.test_properties import Dice, random_market, settings_for
 
@@ -56,7 +56,7 @@ def check_same(strategy, **keywords):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_random_book_restarted_at_every_instant_gives_the_same_tables(seed):
     actions = [Dividend(day(4.5), "XYZ", 1.0, day(7.5)), Split(day(9.5), "XYZ", 2.0)]
-    margin = {"default": {"type": "percent_of_value", "fraction": 0.2}, "interest_spread": 0.01}
+    margin = {"default": {"type": "fraction_of_value", "fraction": 0.2}, "interest_spread": 0.01}
     data = [*random_market(seed), actions]
     check_same(Dice(seed), data=data, margin=margin if seed > 1 else None, **settings_for(seed))
 

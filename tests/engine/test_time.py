@@ -131,7 +131,7 @@ def test_marks_are_the_first_instant_and_the_last_of_each_day():
     assert play({}, data, marks="every_instant").equity.time.tolist() == times
 
 
-@pytest.mark.parametrize("beginning", [{"start": date(2024, 1, 10)}, {"warm_up": 2}])
+@pytest.mark.parametrize("beginning", [{"start": date(2024, 1, 10)}, {"warm_up_bars": 2}])
 def test_data_before_the_start_only_fills_the_history(beginning):
     script = Script(
         {0: lambda c: (c.now, c.history("XYZ", 9).tolist(), c.history("XYZ", 2, "open"))}

@@ -170,7 +170,7 @@ def test_a_volume_cap_is_shared_by_orders_and_the_minimum_fee_is_paid_once():
         bars(close=[10, 11, 12, 13, 14], volume=[0, 1009, 1000, 0, 1000]),
         execution={"volume_share": 0.1, "commission": {"per_unit": 0.01, "minimum": 1.2}},
     )
-    assert trades(result, "order", "quantity", "price") == [
+    assert trades(result, "order_number", "quantity", "price") == [
         (1, 100, 11),
         (1, 50, 12),
         (2, 50, 12),

@@ -7,7 +7,6 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from backtester.strategies import DeltaHedge
 
 from backtester import (
     Equity,
@@ -22,6 +21,7 @@ from backtester import (
 )
 from backtester.instruments import exotics as x
 from backtester.pricing import black_scholes
+from backtester.strategies import DeltaHedge
 from tests.exotics.desk import Desk, bars, day, days, hold, make
 
 # Monday to Friday.

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from backtester.strategies import DeltaHedge, StaticHedge, VarianceReplication
 
 from backtester import InputError
 from backtester.instruments import exotics as x
+from backtester.strategies import DeltaHedge, StaticHedge, VarianceReplication
 from tests.exotics.desk import bars, day, days, hold, make
 
 CLOSE = {"fill": "close"}

@@ -6,9 +6,9 @@ from random import Random
 
 import pandas as pd
 import pytest
-from backtester.strategies.delta_hedge import DeltaHedge
 
 from backtester import Equity, Option, Options, Source, Strategy, load, run, run_file
+from backtester.strategies.delta_hedge import DeltaHedge
 from tests.feeds import dialects
 
 MARKET = {"rate": {"USD": 0}, "volatility": {"XYZ": 0.2}}

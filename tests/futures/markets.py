@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pandas as pd
-from backtester.strategies import IndexArbitrage
 
 from backtester import Equity, Future, Index, run
+from backtester.strategies import IndexArbitrage
 
 START = datetime(2023, 1, 2, 21, tzinfo=UTC)
 DAYS, RATE, MULTIPLIER = 73, 0.05, 100

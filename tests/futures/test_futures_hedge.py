@@ -4,10 +4,10 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from backtester.strategies import FuturesHedge
 
 from backtester import Equity, Future, Futures, InputError, PhysicalExposure, Source, run
 from backtester.hedging import ratios
+from backtester.strategies import FuturesHedge
 from tests.futures.markets import day, rows
 
 STEPS = 160

@@ -5,10 +5,10 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from backtester.strategies import IndexArbitrage
-from backtester.strategies.arbitrage.carry import IndexCarry
 
 from backtester import Equity, Futures, Index, InputError, Strategy, run
+from backtester.strategies import IndexArbitrage
+from backtester.strategies.arbitrage.carry import IndexCarry
 from tests.futures.markets import (
     DAYS,
     DIVISOR,
@@ -388,7 +388,7 @@ def test_bad_settings_are_named(strategy, message):
 
 
 def test_a_liquidation_ends_the_trade_and_leaves_nothing():
-    margin = {"default": {"type": "percent_of_value", "fraction": 0.05}, "grace_days": 0}
+    margin = {"default": {"type": "fraction_of_value", "fraction": 0.05}, "grace_days": 0}
     result = arbitrage({0: 3, 5: 30, 6: 30}, cash=4_200, margin=margin, volatility=0, end=day(9))
     assert "liquidation" in set(result.fills.reason)
     assert trades_of(result).exit[0] == "broken"

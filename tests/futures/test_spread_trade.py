@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from backtester.strategies import SpreadTrade
 
 from backtester import Equity, Future, Futures, InputError, run
+from backtester.strategies import SpreadTrade
 from tests.futures.markets import day, rows
 
 CALM = [0.1, -0.1] * 5

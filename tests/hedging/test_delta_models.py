@@ -4,12 +4,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from backtester.strategies import DeltaHedge, GreekHedge, race_deltas
 
 from backtester import Equity, InputError, Options, Strategy, terms
 from backtester.hedging import DeltaModel, OptionRows
 from backtester.hedging.regressed import Regressed
 from backtester.pricing.smiles import SabrSmile
+from backtester.strategies import DeltaHedge, GreekHedge, race_deltas
 from tests.building import bars, play
 from tests.options.chains import (
     CLOSE,

@@ -2,9 +2,9 @@ import json
 
 import numpy as np
 import pytest
-from backtester.strategies import DeltaHedge, GreekHedge
 
 from backtester import Equity, Futures, Index, InputError, Options
+from backtester.strategies import DeltaHedge, GreekHedge
 from tests.building import bars, day, play, sources
 from tests.options.chains import (
     CLOSE,

@@ -3,9 +3,9 @@
 import dataclasses
 
 import pytest
-from backtester.strategies import DeltaHedge, FuturesRoll, GreekHedge, HoldStructure
 
 from backtester import Equity, Future, Futures
+from backtester.strategies import DeltaHedge, FuturesRoll, GreekHedge, HoldStructure
 from tests.building import bars, day, play
 from tests.options.chains import LISTED, NO_RATE, chain, listed, notices, option
 

@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
-from backtester.strategies import GreekHedge
 
 from backtester import Equity, Futures, Options, Source
+from backtester.strategies import GreekHedge
 from tests.building import play
 from tests.options.chains import CLOSE, notices
 

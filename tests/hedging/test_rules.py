@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from backtester.strategies import DeltaHedge
 
 from backtester import Equity, InputError
 from backtester.hedging.rules import (
@@ -11,6 +10,7 @@ from backtester.hedging.rules import (
     SpotMove,
     WhalleyWilmott,
 )
+from backtester.strategies import DeltaHedge
 from tests.building import bars, play
 from tests.options.chains import CLOSE, greeks, held, option
 

@@ -2,15 +2,15 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
+
+from backtester import Equity, Future, InputError
 from backtester.strategies import (
     HoldStructure,
     PortfolioInsurance,
     StaticReplication,
     VolatilityTrade,
 )
-from scipy.optimize import brentq
-
-from backtester import Equity, Future, InputError
 from tests.building import bars, day, play
 from tests.options.chains import (
     CLOSE,

@@ -225,7 +225,7 @@ def test_estimated_correlation_values_an_exchange_option(kind):
         ({**table_of("heston"), "correlation": -2}, "correlation: should be greater"),
         ({**table_of("heston"), "volatility": 20}, "Write decimals"),
         ({"type": "heston"}, "cannot be calibrated"),
-        ({"type": "historical"}, "needs 20 daily returns, and 0 are known.*warm_up"),
+        ({"type": "historical"}, "needs 20 daily returns, and 0 are known.*warm_up_bars"),
     ],
 )
 def test_bad_input(model, cause):

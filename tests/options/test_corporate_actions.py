@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from backtester.strategies import GreekHedge
 
 from backtester import Equity, Futures, Options
+from backtester.strategies import GreekHedge
 from tests.building import bars, day, play, sources, trades
 from tests.options.chains import LISTED, NO_RATE, black, chain, flat, held, listed, notices, option
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
-from backtester.strategies import DeltaHedge
 
 from backtester import Equity, Future, InputError, MissingDataError
+from backtester.strategies import DeltaHedge
 from tests.building import bars, day, play, sources
 from tests.options.chains import (
     CLOSE,
@@ -122,7 +122,8 @@ def test_a_declared_dividend_lowers_the_forward():
 def test_a_hedging_volatility_changes_greeks_by_expiry_too():
     def question(context):
         return [
-            context.greeks("XYZ", volatility=0.4, days=days).vega for days in ((0, 30), (30, 1e3))
+            context.greeks("XYZ", volatility=0.4, expiry_days=days).vega
+            for days in ((0, 30), (30, 1e3))
         ]
 
     instruments = [SHARE, option(), option("FAR", days=200)]

@@ -61,7 +61,7 @@ def attempt(file, now, after=None, delay_seconds=None):
     return said, status != 0
 
 
-def warm_up(file, times):
+def warm_up_bars(file, times):
     """Load and compile all the code, on a run of its own."""
     with tempfile.TemporaryDirectory() as folder:
         lines = [each for each in file.read_text().splitlines() if not each.startswith("database")]
@@ -75,7 +75,7 @@ def warm_up(file, times):
 
 def main(file, times, kills, seed):
     dice, counts = random.Random(seed), Counter()
-    seconds = warm_up(file, times)
+    seconds = warm_up_bars(file, times)
     gc.freeze()  # Or each child would copy all of memory as it collects.
     for done, now in enumerate(times, 1):
         while counts["kills"] < kills * done // len(times):

@@ -84,7 +84,7 @@ def test_goes_on_after_months_down(name, tmp_path):
         to_datetime(instant)
         for instant, bars, _ in replay
         if bars and settings.start_instant <= instant <= settings.end_instant
-    ][settings.warm_up :]
+    ][settings.warm_up_bars :]
     third = len(times) // 3
     for now in (*times[:2], *times[third:][:2], *times[2 * third :][:2]):
         status = PaperRun(file).step(now)

@@ -69,7 +69,7 @@ def test_a_series_that_comes_after_the_close_does_not_hide_it(tmp_path):
 
 
 def test_the_book_opens_at_current_prices_and_later_data_stays_unseen(tmp_path):
-    desk = Desk(tmp_path, SHORT_CALL, rows([100, 104, 96, 105, 102]), run="warm_up = 1")
+    desk = Desk(tmp_path, SHORT_CALL, rows([100, 104, 96, 105, 102]), run="warm_up_bars = 1")
     assert desk.step(2.5).last_data == day(2)
     assert desk.orders() == [(2, hedge_of_the_call(96, 2), 96)]
     with pytest.raises(InputError, match="has already reached 2024-01-10"):

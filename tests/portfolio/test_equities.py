@@ -32,7 +32,7 @@ DIVIDEND = [Dividend(morning(1), "XYZ", 0.5, morning(3))]
 @pytest.mark.parametrize("held", [100, -100])
 def test_pitfall_33_a_dividend_is_earned_on_the_ex_date_and_paid_later(held):
     result = play({}, bars(close=[10, 9.5, 9.5, 9.5]), DIVIDEND, positions={"XYZ": held})
-    assert result.equity.receivable.tolist() == [0, held / 2, held / 2, 0]
+    assert result.equity.unpaid.tolist() == [0, held / 2, held / 2, 0]
     assert (result.equity.cash + 10 * held).tolist() == [0, 0, 0, held / 2]
     assert sources(result) == {"dividends": held / 2, "delta": -held / 2}
 
@@ -131,7 +131,7 @@ def test_a_split_restates_orders_and_history_and_pays_for_part_shares():
         (-0.5, 40, "cash_in_lieu"),
         (15, 37, "order"),
     ]
-    assert result.orders.limit[0] == pytest.approx(38)
+    assert result.orders.limit_price[0] == pytest.approx(38)
     assert result.pnl == pytest.approx(-21)
 
 

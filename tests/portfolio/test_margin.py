@@ -14,7 +14,7 @@ from backtester import (
 from tests.building import Script, bars, day, play, sources, trades
 
 ES = [Future("ES", expiry=day(60), multiplier=50)]
-FIXED = {"rules": {"ES": {"type": "per_contract", "amount": 1000}}, "maintenance": 0.8}
+FIXED = {"rules": {"ES": {"type": "per_contract", "amount": 1000}}, "maintenance_fraction": 0.8}
 
 
 def initial(positions, margin, *data, instruments, **settings):
@@ -32,7 +32,7 @@ def test_opposite_futures_pay_the_spread_margin():
 
 
 @pytest.mark.parametrize(
-    "rule", [{"type": "percent_of_value", "fraction": 0.1}, {"type": "scan", "price_range": 0.1}]
+    "rule", [{"type": "fraction_of_value", "fraction": 0.1}, {"type": "scan", "price_range": 0.1}]
 )
 def test_pitfall_01_margin_stays_positive_at_a_negative_price(rule):
     crude = [Future("CL", expiry=day(9), multiplier=1000)]
@@ -83,7 +83,7 @@ def test_an_order_beyond_buying_power_is_rejected_with_the_figures():
         0: lambda c: [c.order("XYZ", 201), c.order("XYZ", 200)],
         2: lambda c: c.order("XYZ", -10),
     }
-    margin = {"default": {"type": "percent_of_value", "fraction": 0.5}, "liquidate": False}
+    margin = {"default": {"type": "fraction_of_value", "fraction": 0.5}, "liquidate": False}
     result = play(steps, bars(close=[10, 10, 8, 8]), cash=1000, margin=margin)
     assert result.orders.status.tolist() == ["rejected", "filled", "filled"]
     assert "would be 1,005.00 USD, and equity 1,000.00" in result.orders.reason[0]
@@ -106,7 +106,7 @@ def test_an_unmet_call_closes_just_enough_after_the_grace_day():
     script = Script()
     result = falling(script, [4000, 3997, 3993, 3993, 3993])
     assert [(each.time, each.equity) for each in script.heard(MarginCall)] == [(day(2), 6500)]
-    assert [(each.time, each.share) for each in script.heard(Liquidation)] == [(day(3), 0.35)]
+    assert [(each.time, each.fraction) for each in script.heard(Liquidation)] == [(day(3), 0.35)]
     assert trades(result, "time", "quantity", "reason")[1:] == [(day(4), -4, "liquidation")]
     assert result.table("margin").initial.tolist() == [10_000] * 4 + [6000]
 

@@ -6,7 +6,7 @@ from backtester import Bill, Deposit, Equity, FxSpot, InputError
 from backtester.instruments.exotics import QuantoOption
 from tests.building import bars, day, play
 
-TENTH = {"type": "percent_of_value", "fraction": 0.1}
+TENTH = {"type": "fraction_of_value", "fraction": 0.1}
 BILL = Bill("HELD", maturity=day(100).date())
 DEPOSIT = Deposit("HELD", start=day(9).date(), maturity="3M", notional=500, rate=0.0)
 QUANTO = QuantoOption(

@@ -2,12 +2,12 @@ from datetime import date
 
 import numpy as np
 import pytest
-from backtester.strategies import RateHedge
 
 from backtester import InputError, Strategy, run
 from backtester.instruments.rates import Bond, BondFuture, RateFuture
 from backtester.pricing.curves.bonds import conversion_factor, deliveries
 from backtester.pricing.curves.quotes import futures_convexity
+from backtester.strategies import RateHedge
 from tests.rates.markets import LIBOR, ask, by_source, frame, weekdays
 
 TODAY, DELIVERY = date(2015, 1, 5), date(2015, 3, 31)

@@ -2,7 +2,6 @@ from datetime import date
 
 import numpy as np
 import pytest
-from backtester.strategies import RateHedge
 
 from backtester import (
     Bond,
@@ -16,6 +15,7 @@ from backtester import (
     run,
 )
 from backtester.hedging.rates import dedicate, offsetting_quantities
+from backtester.strategies import RateHedge
 from tests.rates.markets import LIBOR, SWAP_TENORS, frame, moving_rates, swap_curve, weekdays
 
 RATES = moving_rates(last=date(2015, 2, 13))

@@ -8,9 +8,9 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from backtester.strategies import DeltaHedge
 
 from backtester import Equity, FxSpot, run
+from backtester.strategies import DeltaHedge
 
 FOLDER = Path(__file__).parent / "format_1"
 PRICES = {
@@ -36,7 +36,7 @@ def write(folder):
             unhedged=True,
             market={"rate": {"USD": 0}, "volatility": {"XYZ": 0.2}},
             execution={"fill": "close", "commission": {"per_order": 1}},
-            margin={"default": {"type": "percent_of_value", "fraction": 0.5}},
+            margin={"default": {"type": "fraction_of_value", "fraction": 0.5}},
             risk={
                 "ladder": [{"price_return": [-0.1, 0, 0.1]}],
                 "stress": [{"name": "ABC falls", "price_return": {"ABC": -0.1}}],

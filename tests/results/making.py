@@ -32,12 +32,12 @@ def traded(prices, orders, *, symbol="XYZ", also=None, cash=10_000, costs=None, 
     )
 
 
-def of_tables(tables, kind="backtest", starting_cash=0.0):
+def of_tables(tables, kind="backtest", starting_equity=0.0):
     """A result that has only these tables, given as DataFrames."""
     arrow = {
         name: pa.Table.from_pandas(each, preserve_index=False) for name, each in tables.items()
     }
-    manifest = new_manifest(kind=kind, currency="USD", starting_cash=starting_cash)
+    manifest = new_manifest(kind=kind, currency="USD", starting_equity=starting_equity)
     manifest.update(finished=True, tables={name: each.num_rows for name, each in arrow.items()})
     return Result(manifest, arrow.__getitem__)
 
@@ -46,4 +46,4 @@ def with_tables(result, **tables):
     """A result with tables added or replaced. In a name, "__" stands for "/"."""
     own = {name: result.table(name) for name in result.manifest["tables"]}
     added = {name.replace("__", "/"): each for name, each in tables.items()}
-    return of_tables({**own, **added}, starting_cash=result.manifest["starting_cash"])
+    return of_tables({**own, **added}, starting_equity=result.manifest["starting_equity"])

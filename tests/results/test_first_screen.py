@@ -41,7 +41,7 @@ def test_a_start_that_is_more_than_cash_is_called_equity():
 def test_borrowing_is_told_unless_a_margin_model_limits_it():
     assert "borrowed 5,000.00 USD on 2024-01-01" in cautions(traded([100, 101], [150]))["Leverage"]
     assert "Leverage" not in cautions(traded([100, 101], [100]))
-    margin = {"default": {"type": "percent_of_value", "fraction": 0.5}}
+    margin = {"default": {"type": "fraction_of_value", "fraction": 0.5}}
     assert "Leverage" not in cautions(traded([100, 101], [150], margin=margin))
     assert "No starting cash" in cautions(traded([100, 101], [150], cash=0))
 

@@ -66,7 +66,10 @@ def spoil_the_first_page(path):
         (lambda folder: change_manifest(folder, finished=False), "did not finish"),
         (lambda folder: change_manifest(folder, format_version=2), "upgrade"),
         (lambda folder: double_the_equity(folder / "equity.parquet"), "has been changed"),
-        (lambda folder: change_manifest(folder, starting_cash=None), "starting_cash is missing"),
+        (
+            lambda folder: change_manifest(folder, starting_equity=None),
+            "starting_equity is missing",
+        ),
         (lambda folder: change_manifest(folder, settings=[1]), "settings is missing or malformed"),
         (lambda folder: change_manifest(folder, inputs=[{}]), "inputs is missing or malformed"),
     ],

@@ -250,7 +250,7 @@ def test_the_demo_fits_a_screen_zooms_together_and_prints(tmp_path):
 
 
 def test_margin_is_drawn_in_steps_and_counts_the_marks_under_maintenance():
-    margin = {"default": {"type": "percent_of_value", "fraction": 0.5}, "liquidate": False}
+    margin = {"default": {"type": "fraction_of_value", "fraction": 0.5}, "liquidate": False}
     result = traded([100, 100, 80, 70, 100], [190], margin=margin)
     assert {trace.line.shape for trace in result.plot("Margin and equity").data} == {"hv"}
     assert "under maintenance at 2 marks" in render_report(result)

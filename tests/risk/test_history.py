@@ -214,7 +214,7 @@ def test_an_estimated_volatility_moves_as_it_did_when_it_was_marked():
         lambda risk: risk.stress(start=day(40).date(), end=day(50).date()),
         PRICES,
         {"type": "historical", "window_days": 10},
-        warm_up=20,
+        warm_up_bars=20,
     )
     marked = result.table("option_inputs").set_index("time").volatility
     move, shift = PRICES[50] / PRICES[40] - 1, marked[day(50)] - marked[day(40)]

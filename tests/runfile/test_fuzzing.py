@@ -28,7 +28,7 @@ TIMES += [date(1700, 1, 1), date(2249, 12, 31)]
 TIMES += ["0001-01-01T00:00:00+14:00", datetime.fromisoformat("9999-12-31T23:00:00-14:00")]
 SHAPES = [True, [], [[]], [1, "a"], [{}], {}, {"type": 1}, {"type": []}, {"self": 1}, {"": ""}]
 ODD_VALUES = NUMBERS + TEXTS + TIMES + SHAPES
-EXTRA_KEYS = ["self", "cls", "type", "", "start", "end", "calendar", "lot", "tick", "warm_up"]
+EXTRA_KEYS = ["self", "cls", "type", "", "start", "end", "calendar", "lot", "tick", "warm_up_bars"]
 
 
 def places(node):

@@ -5,11 +5,11 @@ import random
 
 import numpy as np
 import pytest
-from backtester.strategies import DeltaHedge, GreekHedge
 
 from backtester import Equity, Strategy
 from backtester.hedging import HedgeRule
 from backtester.instruments.exotics import DigitalOption
+from backtester.strategies import DeltaHedge, GreekHedge
 from tests.simulation.setups import option, simulated
 
 CASES = int(os.environ.get("BACKTESTER_CASES", 16))
@@ -200,7 +200,7 @@ def test_a_users_rule(rule, vectorised):
         ("max_position", {"execution": {"max_position": 0.3}}),
         ("fee per order", {"execution": {"commission": {"minimum": 1}}}),
         ("not_borrowable", {"financing": {"not_borrowable": ["XYZ"]}}),
-        ("warm_up", {"warm_up": 2}),
+        ("warm_up_bars", {"warm_up_bars": 2}),
         ("exercise", {"instruments": [Equity("XYZ"), option(exercise="american")]}),
         (
             "type cev",

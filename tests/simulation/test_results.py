@@ -6,7 +6,6 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from backtester.strategies import DeltaHedge, GreekHedge
 from scipy import stats
 from typer.testing import CliRunner
 
@@ -16,6 +15,7 @@ from backtester.pricing import black_scholes
 from backtester.pricing.processes.sampling import Sampling
 from backtester.simulation.paths import Outcome
 from backtester.simulation.statistics import statistics
+from backtester.strategies import DeltaHedge, GreekHedge
 from tests.simulation.setups import option, simulated
 
 NO_PROCESS = {"spot": None, "volatility": None, "steps": None, "paths": None}

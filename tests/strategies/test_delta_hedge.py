@@ -3,10 +3,10 @@ from datetime import timedelta
 
 import pandas as pd
 import pytest
-from backtester.strategies import DeltaHedge
 from scipy.stats import norm
 
 from backtester import Equity, Future, Futures, Index, InputError, MissingDataError, Option
+from backtester.strategies import DeltaHedge
 from tests.building import bars, day, play, trades
 
 CLOSE = {"fill": "close"}

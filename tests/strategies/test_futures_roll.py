@@ -3,9 +3,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from backtester.strategies import FuturesRoll
 
 from backtester import Futures, InputError, MissingDataError, RollRule
+from backtester.strategies import FuturesRoll
 from tests.building import Script, bars, day, play, sources, trades
 
 CLOSE = {"fill": "close"}

@@ -56,7 +56,7 @@ def test_anchored_and_minimised(tmp_path, ran):
 
 
 def test_warm_up_is_spent_once(tmp_path, ran):
-    windows = walk(tmp_path, [7, 7, *CLOSES], {"run.warm_up": [2]}).table("walk_forward")
+    windows = walk(tmp_path, [7, 7, *CLOSES], {"run.warm_up_bars": [2]}).table("walk_forward")
     assert windows["out_of_sample_pnl"].tolist() == [-10, 5, -20]
 
 

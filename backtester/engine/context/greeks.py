@@ -27,7 +27,7 @@ class _Question(NamedTuple):
     underlying: str
     scenario: Scenario | None
     delta: DeltaModel | None
-    days: tuple[float, float] | None
+    expiry_days: tuple[float, float] | None
 
 
 class GreeksContext(OptionsContext):
@@ -38,23 +38,23 @@ class GreeksContext(OptionsContext):
         volatility: Any = None,
         adjust_volatility: VolatilityMap | None = None,
         delta: Any = None,
-        days: tuple[float, float] | None = None,
+        expiry_days: tuple[float, float] | None = None,
         working: bool = False,
     ) -> Greeks:
         """The book's greeks on one underlying, in that underlying's currency.
 
         `volatility`, in any form that `market.volatility` takes, replaces the market's for this
         answer only, and `adjust_volatility` maps whichever are used to others. `delta` names a
-        delta model. `days` counts only what expires after the first number of days and by the
-        second. `working` counts working orders as filled.
+        delta model. `expiry_days` counts only what expires after the first number of days and by
+        the second. `working` counts working orders as filled.
         """
-        question = self._question(underlying, volatility, adjust_volatility, delta, days)
+        question = self._question(underlying, volatility, adjust_volatility, delta, expiry_days)
         totals = book_greeks(
             self._book,
             question.scenario,
             adjust=partial(self._as_asked, question),
             # Like a spot position, foreign cash never expires.
-            with_cash=days is None or days[1] == np.inf,
+            with_cash=expiry_days is None or expiry_days[1] == np.inf,
         )
         found = [greeks for (name, _), greeks in totals.items() if name == question.underlying]
         if len(found) > 1:
@@ -75,11 +75,11 @@ class GreeksContext(OptionsContext):
         volatility: Any = None,
         adjust_volatility: VolatilityMap | None = None,
         delta: Any = None,
-        days: tuple[float, float] | None = None,
+        expiry_days: tuple[float, float] | None = None,
     ) -> Greeks:
         """What one contract, multiplier included, adds to `greeks` with the same keywords."""
         contract = self._market.known_contract(symbol)
-        question = self._question(symbol, volatility, adjust_volatility, delta, days)
+        question = self._question(symbol, volatility, adjust_volatility, delta, expiry_days)
         return Greeks(*self._unit_greeks(contract, question).tolist())
 
     def _question(
@@ -88,13 +88,13 @@ class GreeksContext(OptionsContext):
         volatility: Any,
         adjust: VolatilityMap | None,
         delta: Any,
-        days: tuple[float, float] | None,
+        expiry_days: tuple[float, float] | None,
     ) -> _Question:
         name, scenario = self.underlying(symbol), None
         if volatility is not None or adjust is not None:
             models = {} if volatility is None else {name: volatility_model(volatility)}
             scenario = Scenario(self._market, volatility_models=models, adjust_volatility=adjust)
-        return _Question(name, scenario, None if delta is None else delta_model(delta), days)
+        return _Question(name, scenario, None if delta is None else delta_model(delta), expiry_days)
 
     def _unit_greeks(self, contract: Contract, question: _Question) -> Array:
         kind, total = pricer_for(contract), np.zeros(len(GREEK_NAMES))
@@ -120,9 +120,9 @@ class GreeksContext(OptionsContext):
             replaced = bool(scenario and scenario.volatility_models)
             inputs = UnderlyingInputs(market, scenario or market, own, replaced)
             valuation = with_model(question.delta, pricer, valuation, inputs)
-        if question.days is not None:
+        if question.expiry_days is not None:
             ahead = self._days_ahead(contracts)
-            units = units * ((ahead > question.days[0]) & (ahead <= question.days[1]))
+            units = units * ((ahead > question.expiry_days[0]) & (ahead <= question.expiry_days[1]))
         return valuation, units
 
     def _days_ahead(self, contracts: Sequence[Contract]) -> Array:

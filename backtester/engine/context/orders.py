@@ -13,7 +13,7 @@ from backtester.portfolio.lifecycles import lifecycle_for
 class WorkingOrder(NamedTuple):
     """An order that has not yet filled whole. `remaining` is signed."""
 
-    number: int
+    order_number: int
     symbol: str
     kind: str
     remaining: float
@@ -91,9 +91,9 @@ class OrdersContext(ContextBase):
             )
         lifecycle_for(contract).exercise(self._book.positions[symbol], self._book, quantity)
 
-    def cancel(self, number: int) -> bool:
+    def cancel(self, order_number: int) -> bool:
         """Cancel an order or a package. False if it is no longer working."""
-        return self._broker.blotter.cancel(number)
+        return self._broker.blotter.cancel(order_number)
 
     @property
     def working_orders(self) -> list[WorkingOrder]:
@@ -112,7 +112,7 @@ class OrdersContext(ContextBase):
             if instant == self._market.now:
                 message = (
                     f"orders were placed when {symbol} had fewer than the {count} bars asked for: "
-                    "set warm_up, or check the length of the history"
+                    "set warm_up_bars, or check the length of the history"
                 )
                 self._market.notify("short_history", symbol, message)
         self._short_history.clear()

@@ -45,7 +45,7 @@ def _returns(market: "Market", symbols: tuple[str, ...], window: int, fewest: in
     if len(days) <= fewest:
         raise MissingDataError(
             f"an estimate for {names} needs {fewest} daily returns, and {len(days[1:])} are "
-            f"known at {when}: raise warm_up or history_bars under [run], or start later"
+            f"known at {when}: raise warm_up_bars or history_bars under [run], or start later"
         )
     prices = np.array([[each[day] for each in closes] for day in days.tolist()])
     if prices.min() <= 0:

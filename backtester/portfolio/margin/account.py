@@ -7,12 +7,12 @@ from typing import Annotated
 from backtester.errors import InputError
 from backtester.instruments import Contract, Equity, PhysicalExposure
 from backtester.market.market import Market
-from backtester.portfolio.margin.rules import Group, Holding, MarginRule, PercentOfValue
+from backtester.portfolio.margin.rules import FractionOfValue, Group, Holding, MarginRule
 from backtester.pricing.greeks import DELTA
 from backtester.validation import Count, Fraction, Name, by_type, terms
 
 RuleInput = Annotated[MarginRule, by_type(MarginRule)]
-_PAID_IN_FULL = PercentOfValue(fraction=1.0)
+_PAID_IN_FULL = FractionOfValue(fraction=1.0)
 
 
 def is_at_broker(contract: Contract) -> bool:
@@ -39,16 +39,16 @@ class Margin:
     """`rules` are keyed by a contract, its chain or its underlying; `default` serves the rest.
 
     Without either, shares and bought options must be paid in full. An order that would take the
-    initial margin above equity is rejected. Equity under `maintenance` times the initial margin
-    brings a call. If equity is still under the initial margin `grace_days` calendar days later,
-    enough of every position is closed to meet it, unless `liquidate` is off. Margin earns
+    initial margin above equity is rejected. Equity under `maintenance_fraction` of the initial
+    margin brings a call. If equity is still under the initial margin `grace_days` calendar days
+    later, enough of every position is closed to meet it, unless `liquidate` is off. Margin earns
     `interest_spread` a year less than free cash.
     """
 
     rules: dict[Name, RuleInput] = field(default_factory=dict)
     default: RuleInput | None = None
     offsets: tuple[Offset, ...] = ()
-    maintenance: Fraction = 1.0
+    maintenance_fraction: Fraction = 1.0
     grace_days: Count = 1
     liquidate: bool = True
     interest_spread: Fraction = 0.0

@@ -75,7 +75,7 @@ class PerContract(MarginRule):
 
 
 @terms
-class PercentOfValue(MarginRule):
+class FractionOfValue(MarginRule):
     """A `fraction` of each position's size in money, long or short.
 
     A bought option needs its premium; any other derivative, that fraction of its underlying.
@@ -118,17 +118,17 @@ class Scan(MarginRule):
     """The worst loss of futures and options together, over moves in price and volatility.
 
     The price moves by thirds of `price_range` each way, with volatility up and down by
-    `volatility_range`; and by twice the range, of which `extreme_share` counts. In place of a
-    fixed range, `deviations` takes that many root-mean-square log returns of the last `returns`
-    bars. Each pair of opposite futures adds `spread_amount`, and the margin is at least
+    `volatility_range`; and by twice the range, of which `extreme_fraction` counts. In place of a
+    fixed range, `deviations` takes that many root-mean-square log returns of the last
+    `window_bars`. Each pair of opposite futures adds `spread_amount`, and the margin is at least
     `short_option_minimum` for each option sold.
     """
 
     price_range: Fraction | None = None
     deviations: Positive | None = None
-    returns: PositiveCount = 250
+    window_bars: PositiveCount = 250
     volatility_range: Fraction = 0.0
-    extreme_share: Fraction = 0.35
+    extreme_fraction: Fraction = 0.35
     spread_amount: NotNegative = 0.0
     short_option_minimum: NotNegative = 0.0
 
@@ -140,7 +140,7 @@ class Scan(MarginRule):
         if _follows_rates(contract := group.holdings[0].contract):
             raise InputError(
                 f"a scan moves prices, not the rates that {contract.symbol} follows: give it a "
-                "per_contract or percent_of_value rule"
+                "per_contract or fraction_of_value rule"
             )
         size = (
             self.price_range
@@ -150,7 +150,7 @@ class Scan(MarginRule):
         shifts = {-self.volatility_range, self.volatility_range}
         moves = [(thirds / 3 * size, shift, 1.0) for thirds in range(-3, 4) for shift in shifts]
         # A lognormal price cannot be taken to zero.
-        moves += [(max(sign * 2 * size, -0.99), 0.0, self.extreme_share) for sign in (-1, 1)]
+        moves += [(max(sign * 2 * size, -0.99), 0.0, self.extreme_fraction) for sign in (-1, 1)]
         now, name, worst = group.value(market), group.underlying, 0.0
         for move, shift, share in moves:
             scenario = Scenario(market, {name: max(move, -0.99)}, {name: shift})
@@ -169,13 +169,13 @@ class Scan(MarginRule):
         if symbol not in market.bars:
             symbol = group.holdings[0].contract.underlying_symbol
         prices = np.array(
-            [price for _, price in market.history(symbol, -NEVER)][-self.returns - 1 :]
+            [price for _, price in market.history(symbol, -NEVER)][-self.window_bars - 1 :]
         )
-        if len(prices) <= self.returns:
+        if len(prices) <= self.window_bars:
             raise MissingDataError(
-                f"the margin scan needs {self.returns} returns of {symbol}, and has "
-                f"{max(len(prices) - 1, 0)} at {format_instant(market.now)}: raise warm_up and "
-                "history_bars, or lower returns"
+                f"the margin scan needs {self.window_bars} returns of {symbol}, and has "
+                f"{max(len(prices) - 1, 0)} at {format_instant(market.now)}: raise warm_up_bars "
+                "and history_bars, or lower window_bars"
             )
         if (prices <= 0).any():
             raise InputError(

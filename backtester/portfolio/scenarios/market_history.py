@@ -33,7 +33,7 @@ class MarketHistory(History):
     """Past rates and volatilities are the run's own models, on the market as it then stood."""
 
     advice = (
-        "Raise warm_up and history_bars, or lower window_days. A surface from option "
+        "Raise warm_up_bars and history_bars, or lower window_days. A surface from option "
         "chains has a history only from the start of a run with a [risk] table."
     )
 

@@ -23,7 +23,7 @@ def pnl_charts(results: Results) -> list[Lines]:
     lines: dict[str, list[Line]] = {}
     for name, result in results.items():
         if (analysis := Analysis(result)).has("equity"):
-            pnl = analysis.equity - analysis.starting_cash
+            pnl = analysis.equity - analysis.starting_equity
             lines.setdefault(analysis.currency, []).append(Line(name, pnl))
     return [
         Lines("P&L to date", currency, its_lines, wide=True, height=380)

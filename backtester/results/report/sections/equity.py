@@ -38,7 +38,7 @@ def equity(analysis: Analysis) -> Iterator[Block]:
 
 
 def _drawdown(analysis: Analysis, books: "dict[str, pd.Series[float]]") -> Lines:
-    cash, lines = analysis.starting_cash, []
+    cash, lines = analysis.starting_equity, []
     in_percent = all(metrics.can_use_percent(each.to_numpy(), cash) for each in books.values())
     for (name, values), colour in zip(books.items(), (LOSS, GREY), strict=False):
         fall = metrics.drawdown(pd.DatetimeIndex(values.index), values.to_numpy(), cash)
@@ -64,7 +64,7 @@ def _months(analysis: Analysis) -> Table:
     equity = analysis.equity
     times = pd.DatetimeIndex(equity.index)
     ends = equity.groupby([times.year, times.month]).last()
-    pnl = (ends - ends.shift(fill_value=analysis.starting_cash)).unstack()
+    pnl = (ends - ends.shift(fill_value=analysis.starting_equity)).unstack()
     pnl = pnl.rename(columns=dict(enumerate(calendar.month_abbr)))
     months, totals = list(pnl.columns), pnl.sum(axis=1)
     frame = pnl.assign(Total=totals).rename(index=str).reset_index(names="Year")
