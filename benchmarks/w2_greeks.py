@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from benchmarks.harness import OURS, QUANTLIB, SEED, Contender, Workload
+from benchmarks.harness import OURS, QUANTLIB, SEED, Contender, Target, Workload
 
 OPTIONS, STEPS, RATE = 1000, 252, 0.03
 HEDGED_PNL = -35.95467904
@@ -106,4 +106,5 @@ WORKLOAD = Workload(
         Contender("QuantLib", quantlib, QUANTLIB),
     ],
     answers={"hedged_pnl": HEDGED_PNL},
+    targets=[Target("rate", OURS, "numpy and scipy", least=2)],
 )

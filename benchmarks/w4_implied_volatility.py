@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from benchmarks.harness import OURS, QUANTLIB, SEED, Contender, Environment, Workload
+from benchmarks.harness import OURS, QUANTLIB, SEED, Contender, Environment, Target, Workload
 
 QUOTES, SPOT, RATE = 200_000, 100.0, 0.03
 VOLLIB = Environment(
@@ -104,4 +104,5 @@ WORKLOAD = Workload(
         Contender("QuantLib, to 1e-12", quantlib, QUANTLIB),
     ],
     answers={"failed": 0},
+    targets=[Target("rate", OURS, "py_vollib_vectorized", least=5)],
 )

@@ -24,7 +24,7 @@ def to_instant(moment: date | datetime) -> Instant:
 
 
 def to_datetime(instant: Instant) -> datetime:
-    return _EPOCH + timedelta(0, 0, instant)
+    return _EPOCH + _MICROSECOND * instant
 
 
 def format_instant(instant: Instant) -> str:

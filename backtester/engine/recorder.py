@@ -18,7 +18,7 @@ from backtester.events import Fill, Fixing, Notice
 from backtester.portfolio.book import Book
 from backtester.portfolio.marks import Mark
 from backtester.pricing.greeks import GREEK_NAMES
-from backtester.results.buffers import Buffer
+from backtester.results.buffers import Buffer, transposed
 from backtester.results.schemas import OPTIONAL_SCHEMAS, RECORDS_FOLDER, RISK_GREEKS, SCHEMAS, TIME
 from backtester.results.stores import Store
 
@@ -137,8 +137,8 @@ class Recorder:
         transfers, ledger.unwritten = ledger.unwritten, []
         if not transfers:
             return
-        instant, entry, description, symbol, debit, credit, currency, amount = zip(
-            *transfers, strict=True
+        instant, entry, description, symbol, debit, credit, currency, amount = transposed(
+            transfers, len(transfers[0])
         )
         schema, amounts = SCHEMAS["journal"], np.array(amount)
         debits = pa.table(
@@ -191,12 +191,12 @@ _RECORD_TYPES = {"number": pa.float64(), "text": pa.string(), "flag": pa.bool_()
 
 
 def _kind(table: str, key: str, value: object) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "flag"
-    if value is None or isinstance(value, Real):
-        return "number"
     if isinstance(value, str):
         return "text"
+    if isinstance(value, (bool, np.bool_)):
+        return "flag"
+    if value is None or isinstance(value, (float, Real)):
+        return "number"
     if isinstance(value, date):
         return "time"
     raise InputError(

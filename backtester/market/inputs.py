@@ -101,9 +101,10 @@ class Rate(Level, RateModel):
 
     def zero_rates(self, market: "Market", name: str, years: Array) -> Array:
         rate = self.level(market) * self._to_act_365
+        if self.compounding == "continuous":
+            return market.flat(rate, len(years))
         rates = np.full(len(years), rate)
-        if self.compounding == "simple":
-            np.divide(np.log1p(rate * years), years, out=rates, where=years > 0)
+        np.divide(np.log1p(rate * years), years, out=rates, where=years > 0)
         return rates
 
     def interest(

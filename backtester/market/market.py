@@ -24,6 +24,7 @@ from backtester.market.surfaces import default_volatility, default_yield
 from backtester.pricing.arguments import Array
 
 _NOTICES_REMEMBERED = 5000
+_FLAT_ARRAYS_REMEMBERED = 64
 
 
 class Market:
@@ -51,6 +52,7 @@ class Market:
         self.declared_dividends: dict[str, list[Dividend]] = {}
         self.states: dict[str, dict[str, Any]] = {}
         self._cached: dict[Any, tuple[Any, Any]] = {}
+        self._flat: dict[tuple[float, int], Array] = {}
         self._derived: dict[Any, Any] = {}
         self._derived_at: Instant | None = None
         self.indices = BuiltIndices(self)
@@ -93,6 +95,15 @@ class Market:
         if key not in self._cached or self._cached[key][0] != version:
             self._cached[key] = version, build()
         return self._cached[key][1]
+
+    def flat(self, level: float, count: int) -> Array:
+        """A read-only array of one level. While that stands, results keep one copy of it."""
+        if (found := self._flat.get((level, count))) is None:
+            if len(self._flat) >= _FLAT_ARRAYS_REMEMBERED:
+                self._flat.clear()
+            found = self._flat[level, count] = np.full(count, level)
+            found.flags.writeable = False
+        return found
 
     def forget_cached(self) -> None:
         """Call when past prices are restated."""
@@ -220,7 +231,7 @@ class Market:
         if foreign := self.foreign_currency(symbol):
             return self.rate(foreign, years)
         model = self.inputs.dividend_yield.get(symbol) or default_yield(self, symbol)
-        return model.zero_rates(self, symbol, years) if model else np.zeros(len(years))
+        return model.zero_rates(self, symbol, years) if model else self.flat(0.0, len(years))
 
     def foreign_currency(self, symbol: str) -> str | None:
         """The currency that a pair's price is for."""

@@ -83,8 +83,9 @@ class Batch:
 def checked_value(pricer: Pricer, market: MarketView) -> Valuation:
     """The pricer's valuation, refused if any number in it is not finite."""
     valuation = pricer.value(market)
-    if not math.isfinite(valuation.greeks.sum() + valuation.price.sum()):
-        bad = ~np.isfinite(valuation.greeks.sum(axis=0) + valuation.price)
+    greeks, price = valuation.greeks, valuation.price
+    if not math.isfinite(greeks.sum() + (0.0 if price.base is greeks else price.sum())):
+        bad = ~np.isfinite(greeks.sum(axis=0) + price)
         raise InputError(
             f"{pricer.contracts[int(bad.argmax())].symbol} has no finite value or greeks at "
             f"{format_instant(market.now)}: check its terms and the market's inputs"

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from itertools import repeat
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,13 +67,18 @@ class Buffer:
             return
         are_long = sum(each.length for each in blocks) >= _LONG_BLOCK * len(blocks)
         self._rows, self._blocks, self._block_rows = [], [], 0
-        singles = list(zip(*rows, strict=True)) or [()] * len(self._types)
+        singles = transposed(rows, len(self._types))
         columns = [
             _merged(pa.array(singles[index], kind), blocks, index)
             for index, kind in enumerate(self._types)
         ]
         table = pa.Table.from_arrays(columns, schema=self._schema)
         self._write(table if are_long else table.combine_chunks())
+
+
+def transposed(rows: Sequence[Sequence[Any]], width: int) -> list[list[Any]]:
+    """As `zip(*rows)`, whose iterator for each row keeps the garbage collector busy."""
+    return [list(map(itemgetter(index), rows)) for index in range(width)]
 
 
 def _values(column: Any, length: int, layers: int) -> Iterable[Any]:

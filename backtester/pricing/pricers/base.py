@@ -52,23 +52,26 @@ class Pricer:
 
     def explain(self, before: Valuation, after: Valuation) -> dict[str, Array]:
         """The change in price by source, from the earlier greeks. No term is a remainder."""
-        greeks = before.greeks
-
-        def change(factor: str) -> Any:
-            return (
-                after.factors[factor] - before.factors[factor] if factor in before.factors else 0.0
-            )
-
-        move, volatility_move = change("spot"), change("volatility")
-        return {
+        greeks, now = before.greeks, after.factors
+        # A factor that is the same object has not changed, so its terms need no arithmetic.
+        changes = {
+            name: now[name] - before.factors[name]
+            for name in ("spot", "volatility", "rate", "dividend_yield")
+            if name in before.factors and now[name] is not before.factors[name]
+        }
+        move, volatility_move = changes.get("spot", 0.0), changes.get("volatility", 0.0)
+        terms = {
             "delta": greeks[DELTA] * move,
             "gamma": greeks[GAMMA] * (move * move / 2),
             "vega": greeks[VEGA] * volatility_move,
             "theta": greeks[THETA] * ((after.instant - before.instant) / MICROSECONDS_PER_YEAR),
-            "rho": greeks[RHO] * change("rate") + greeks[DIVIDEND_RHO] * change("dividend_yield"),
             "vanna": greeks[VANNA] * (move * volatility_move),
             "volga": greeks[VOLGA] * (volatility_move * volatility_move / 2),
         }
+        if "rate" in changes or "dividend_yield" in changes:
+            rate_move, yield_move = changes.get("rate", 0.0), changes.get("dividend_yield", 0.0)
+            terms["rho"] = greeks[RHO] * rate_move + greeks[DIVIDEND_RHO] * yield_move
+        return terms
 
 
 @singledispatch

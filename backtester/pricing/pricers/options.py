@@ -129,7 +129,9 @@ class OptionPricer(Pricer):
 
     def carry(self, market: MarketView) -> Carry:
         style = self._style
-        years = np.maximum(self.expiry - market.now, 0) / MICROSECONDS_PER_YEAR
+        years = (self.expiry - market.now) / MICROSECONDS_PER_YEAR
+        if self._first_expiry < market.now:
+            years = np.maximum(years, 0.0)
         found = carry(market, style.underlying, str(style.currency), years, not style.margined)
         if style.margined and not found.on_futures:
             raise InputError(f"{style.symbol} has a margined premium, so it must be on a future")
@@ -147,7 +149,7 @@ class OptionPricer(Pricer):
         quotes = market.quotes(self.contracts)
         if quotes is None or np.isnan(quotes).all():
             quoted = np.zeros(len(self.sign), bool)
-            volatility = self._model_volatility(market, inputs.years, ~quoted)
+            volatility = self._model_volatility(market, inputs.years)
             greeks = self._table(market, inputs, volatility)
         else:
             quoted = ~np.isnan(quotes)
@@ -190,10 +192,10 @@ class OptionPricer(Pricer):
         terms["delta"] = terms["delta"] - terms["dividends"]
         return terms
 
-    def _model_volatility(self, market: MarketView, years: Array, wanted: Any) -> Array:
+    def _model_volatility(self, market: MarketView, years: Array, wanted: Any = True) -> Array:
         """The market's volatility where it is wanted. An expired option needs none."""
         underlying = self._style.underlying
-        if self._first_expiry > market.now and wanted.all():
+        if self._first_expiry > market.now and wanted is True:
             return market.volatility(underlying, self.strike, years)
         volatility, wanted = np.zeros(len(years)), wanted & (years > 0)
         if wanted.any():
