@@ -65,7 +65,7 @@ def show(workload: Workload, samples: dict[str, list[dict]]) -> None:
         middle, rates = medians[name], [run["rate"] for run in runs]
         cells = (
             name,
-            f"{middle['rate']:,.0f}",
+            f"{middle['rate']:,.{0 if middle['rate'] >= 100 else 2}f}",
             f"{min(rates) / middle['rate'] - 1:+.0%} {max(rates) / middle['rate'] - 1:+.0%}",
             f"{medians[first]['rate'] / middle['rate']:.2f}x",
             f"{middle['seconds']:.2f}, {middle['cpu_seconds']:.2f}",
