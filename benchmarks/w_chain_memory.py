@@ -24,7 +24,7 @@ def prepare(scratch):
             range(len(days)), range(EXPIRIES), [1, -1], range(STRIKES), indexing="ij"
         )
     )
-    days_left = 4 - days.dayofweek.to_numpy()[day] + 7 * week
+    days_left = 4 - days.day_of_week.to_numpy()[day] + 7 * week
     strike = 5.0 * (np.round(spots[day] / 5) + step - STRIKES // 2)
     terms = {"right": sign, "spot": spots[day], "strike": strike, "time": days_left / 365}
     value = black_scholes(**terms, rate=0.0, volatility=VOLATILITY).value

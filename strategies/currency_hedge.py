@@ -126,7 +126,8 @@ class CurrencyHedge(Strategy):
         elif isinstance(event, Fixing):
             for cover in covers(Sides(context, self.pair)):
                 if event.symbol in cover.legs:
-                    cover.state["rates"] = {event.symbol: event.value}
+                    if event.kind != "dealt_rate":
+                        cover.state["rates"] = {event.symbol: event.value}
                     cover.state["period"]["dealt"] = event.value
         elif isinstance(event, _Reviewed):
             split.record(Sides(context, self.pair))

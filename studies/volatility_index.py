@@ -9,7 +9,7 @@ from backtester.pricing import volatility_index
 def index_of(options):
     """Cboe uses the monthly expiries, and the weekly ones of the other weeks' last days."""
     monthly = options["root"] == "SPX"
-    weekly = (options["expiry"].dt.weekday == 4) & ~options["expiry"].isin(
+    weekly = (options["expiry"].dt.day_of_week == 4) & ~options["expiry"].isin(
         options["expiry"][monthly]
     )
     used = options[monthly | weekly].drop(columns=["root", "expiry"])

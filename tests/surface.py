@@ -4,8 +4,11 @@ Each line is an owner, a colon, and its parts: arguments or keys with their plai
 flags or columns. A part that can be given by position has that position in front.
 """
 
+import contextlib
 import inspect
 import re
+import shutil
+import tempfile
 import typing
 from functools import cache
 from importlib import import_module, metadata
@@ -13,7 +16,7 @@ from pathlib import Path
 
 from typer.main import get_command
 
-from backtester import Source, Strategy
+from backtester import Source, Strategy, load
 from backtester.cli import app
 from backtester.engine.settings import Settings
 from backtester.instruments import Instrument
@@ -29,6 +32,7 @@ from backtester.validation import built_in_kinds
 
 ROOT = Path(__file__).parent.parent
 PINNED = Path(__file__).with_name("surface.txt")
+EXAMPLE = "example "
 MODULES = [
     f"backtester{name}"
     for name in (
@@ -140,6 +144,14 @@ def tables_in(hint):
             yield from tables_in(part)
 
 
+def choices_in(hint):
+    if typing.get_origin(hint) is typing.Literal:
+        yield from (str(each).replace(" ", "_") for each in typing.get_args(hint))
+    elif not is_settings(hint):
+        for part in typing.get_args(hint):
+            yield from choices_in(part)
+
+
 def keys(place, kind, seen):
     """Settings that several keys take are listed under the first."""
     if kind in seen or not is_settings(kind):
@@ -147,6 +159,8 @@ def keys(place, kind, seen):
     seen.add(kind)
     yield f"keys of {place}", [each.lstrip("0123456789") for each in arguments(kind)]
     for name, field in kind.__pydantic_fields__.items():
+        if choices := list(choices_in(field.annotation)):
+            yield f"values of {place}.{name}", choices
         for chosen, inner in tables_in(typing.Annotated[field.annotation, None, *field.metadata]):
             yield from keys(f"{place}.{name}" + (f"[{chosen}]" if chosen else ""), inner, seen)
 
@@ -183,20 +197,60 @@ def results():
         yield f"columns of {name}", schema.names
 
 
+def written(example, result):
+    """What only a run shows: its other tables, the keys of run.json, and its sources of P&L."""
+    found = {"run.json": list(result.manifest)}
+    for name in result.manifest["tables"]:
+        if name not in SCHEMAS | OPTIONAL_SCHEMAS:
+            found[name] = next(result.batches(name)).column_names
+    if "attribution" in result.manifest["tables"] and not example.startswith("paper"):
+        found["sources"] = sorted(set(result.attribution.source))
+    return {f"{EXAMPLE}{example} writes {name}": parts for name, parts in found.items()}
+
+
+def lacking(these, those):
+    """What is in these and not in those."""
+    found = {owner: parts for owner, parts in these.items() if owner not in those}
+    for owner in these.keys() & those.keys():
+        if parts := [part for part in these[owner] if part not in those[owner]]:
+            found[owner] = parts
+    return found
+
+
 @cache
 def current():
     return dict([*python_names(), *run_file_keys(), *commands(), *results()])
 
 
-def pinned():
+def every_pin():
     lines = PINNED.read_text("utf-8").splitlines() if PINNED.exists() else []
     return {owner: parts.split() for owner, _, parts in (line.partition(":") for line in lines)}
 
 
-if __name__ == "__main__":
-    # Nothing is ever taken out, so a name that has gone keeps failing its test.
-    merged = pinned()
-    for owner, parts in current().items():
+def pinned(example=None):
+    """The pins of one example's results, or else all that need no run."""
+    pins = every_pin().items()
+    if example:
+        return {owner: parts for owner, parts in pins if owner.startswith(f"{EXAMPLE}{example} ")}
+    return {owner: parts for owner, parts in pins if not owner.startswith(EXAMPLE)}
+
+
+def pin():
+    """Nothing is ever taken out, so a name that has gone keeps failing its test."""
+    from tests.test_examples import RUN_FILES, run_example
+
+    found, merged = dict(current()), every_pin()
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        for name in ("examples", "data"):
+            shutil.copytree(ROOT / name, name, ignore=shutil.ignore_patterns("*.db*"))
+        for example in RUN_FILES:
+            run_example(example)
+            found |= written(example, load("result"))
+    for owner, parts in found.items():
         merged[owner] = list(dict.fromkeys([*merged.get(owner, ()), *parts]))
     lines = [" ".join([f"{owner}:", *parts]) for owner, parts in merged.items()]
     PINNED.write_text("\n".join(lines) + "\n", "utf-8")
+
+
+if __name__ == "__main__":
+    pin()

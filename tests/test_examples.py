@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 from backtester import load
 from backtester.cli import app
+from tests import surface
 from tests.results.browser import check_is_drawn, opened
 
 ROOT = Path(__file__).parent.parent
@@ -55,6 +56,8 @@ def test_run_file(name, scratch):
     run_example(name)
     result = load("result")
     assert any(result.manifest["tables"].values())
+    assert surface.pinned(name), "run: python -m tests.surface"
+    assert surface.lacking(surface.pinned(name), surface.written(name, result)) == {}
     assert result.summary().notna().any()
     assert (scratch / "result" / "report.html").stat().st_size < 10_000_000
 

@@ -5,16 +5,8 @@ import re
 
 import backtester
 from tests import surface
+from tests.surface import lacking
 from tests.test_docs import PAGES, blocks
-
-
-def lacking(these, those):
-    """What is in these and not in those."""
-    found = {owner: parts for owner, parts in these.items() if owner not in those}
-    for owner in these.keys() & those.keys():
-        if parts := [part for part in these[owner] if part not in those[owner]]:
-            found[owner] = parts
-    return found
 
 
 def test_no_name_argument_key_flag_or_column_has_gone():
@@ -36,6 +28,8 @@ def test_a_lost_argument_is_seen(monkeypatch):
 def test_the_manual_names_every_export_keyword_key_and_type():
     names = {name for name in dir(backtester.Context) if not name.startswith("_")}
     for owner, parts in surface.current().items():
+        if owner.startswith("values of"):
+            continue
         names |= {part.partition("=")[0] for part in parts if not re.match(r"[\d*-]", part)}
         names |= set(re.findall(r"\[(\w+)\]", owner))
     assert sorted(names - surface.manual_words()) == []

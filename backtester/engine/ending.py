@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from backtester.dates import MICROSECONDS_PER_DAY
 from backtester.engine.engine import Engine, Observations
 from backtester.events import Dividend, DividendDeclared, Notice, Split
+from backtester.instruments.rates.base import RateContract
 
 
 def until_last_price(instants: Iterable[Observations], engine: Engine) -> Iterator[Observations]:
@@ -50,6 +51,10 @@ def _rates_that_price_nothing(engine: Engine) -> set[str]:
         for model in (*inputs.rate.values(), *inputs.dividend_yield.values())
         for name in model.series_used()
     }
-    if not (series and engine.opening.inputs):
+    contracts = market.catalog.contracts
+    # A file of rates often has unused columns. But a rate contract may deal on any of them.
+    if not any(isinstance(each, RateContract) for each in contracts.values()):
+        series.update(market.decimal_symbols)
+    if not (series and (pricing := engine.opening.find_inputs())):
         return set()
-    return series - market.catalog.contracts.keys() - engine.opening.inputs
+    return series - contracts.keys() - pricing

@@ -124,7 +124,7 @@ class Engine:
         self.lifecycles.end_day()
         self._settle()
         self._mark()
-        self.bookings.notice_unbooked()
+        self.bookings.notice_unbooked(self.settings.end_instant)
         self.broker.blotter.close_all("unfilled", "the run ended")
         self.recorder.flush()
 
@@ -154,7 +154,7 @@ class Engine:
             (self.broker.tradable(symbol), size) for symbol, size in self.settings.positions.items()
         ]
         for contract, size in positions:
-            check_not_ended(contract, self.market, "positions")
+            check_not_ended(contract, self.market)
             if contract.brought_in:
                 worth = size * contract.multiplier * self.book.price(contract)
                 self.book.deposit(str(contract.currency), worth)

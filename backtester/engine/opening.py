@@ -12,11 +12,11 @@ from backtester.market.market import Market
 from backtester.portfolio.lifecycles import lifecycle_for
 
 
-def check_not_ended(contract: Contract, market: Market, place: str) -> None:
+def check_not_ended(contract: Contract, market: Market) -> None:
     ended = lifecycle_for(contract).last_trade(contract, market)
     if ended is not None and ended < market.now:
         raise InputError(
-            f"{place}: {contract.symbol} ended at {format_instant(ended)}, before it could open "
+            f"positions: {contract.symbol} ended at {format_instant(ended)}, before it could open "
             f"at {format_instant(market.now)}"
         )
 
@@ -24,8 +24,8 @@ def check_not_ended(contract: Contract, market: Market, place: str) -> None:
 class Opening:
     """Finds the first instant. Data before it only fills the history.
 
-    That is the first, from `start` and after `warm_up_bars` more, with data for an instrument or an
-    event of the user's. It waits, within that day, until each opening position has had a price.
+    That is the first, from `start` and with `warm_up_bars` before it, with data for an instrument
+    or an event of the user's. It waits, within that day, until each opening position has a price.
     """
 
     def __init__(self, settings: Settings, market: Market) -> None:
@@ -38,12 +38,12 @@ class Opening:
         self.missing: str | None = None
 
     def is_ready(self, instant: Instant, bars: Sequence[Bar], others: Sequence[object]) -> bool:
-        if instant < self._settings.start_instant or not self._concerns_the_book(bars, others):
+        if not self._concerns_the_book(bars, others):
             return False
         if self.warm_up_left:
             self.warm_up_left -= 1
             return False
-        if self.postponed:
+        if self.postponed or self._is_before_start():
             return False
         day = instant // MICROSECONDS_PER_DAY
         if self.first_day is None:
@@ -65,7 +65,7 @@ class Opening:
         settings = self._settings
         if self.first_day is not None:
             return self._no_price()
-        if settings.warm_up_bars > self.warm_up_left:
+        if settings.warm_up_bars > self.warm_up_left and not self._is_before_start():
             return InputError(
                 f"warm_up_bars is {settings.warm_up_bars}, which uses up all the data"
             )
@@ -86,6 +86,9 @@ class Opening:
             message += " A file with no symbol column is named by Source(path, symbol=...)."
         return InputError(message)
 
+    def _is_before_start(self) -> bool:
+        return self._market.now < self._settings.start_instant
+
     def _concerns_the_book(self, bars: Sequence[Bar], others: Sequence[object]) -> bool:
         if any(
             not isinstance(event, Notice | Dividend | DividendDeclared | Split) for event in others
@@ -96,6 +99,10 @@ class Opening:
 
     @cached_property
     def inputs(self) -> set[str]:
+        """As `find_inputs`, which is slow, and whose answer can grow with the first data."""
+        return self.find_inputs()
+
+    def find_inputs(self) -> set[str]:
         """The symbols whose data prices a declared instrument."""
         return {
             symbol for each in self._settings.instruments for symbol in self._inputs_of(each.symbol)

@@ -111,8 +111,8 @@ def _run_into(
         if progress is not None:
             span = max(replay.first, settings.start_instant), min(replay.last, settings.end_instant)
             instants = chain.from_iterable(_reporting(replay, span, progress, number, len(passes)))
-        inputs = settings.market
-        if settings.end is None and (replay.has_actions or inputs.rate or inputs.dividend_yield):
+        has_rates = settings.market.rate or settings.market.dividend_yield or replay.decimal_symbols
+        if settings.end is None and (replay.has_actions or has_rates):
             instants = until_last_price(instants, engine)
         try:
             engine.advance(instants)

@@ -44,6 +44,7 @@ _PLAIN = {
     "followed": "lifecycles.followed",
     "watchers": "lifecycles.watchers",
     "lifecycle_alarms": "lifecycles.alarm_set",
+    "owed_for_bookings": "book.owed_for_bookings",
     "booked": "bookings.done",
     "orders_placed": "broker.blotter.orders_placed",
     "volume_taken": "broker.filler.volume_taken",

@@ -60,8 +60,8 @@ class Broker:
         target = contract.round_to_lot(target)
         gap = add_quantities(target, -self.blotter.expected_quantity(symbol))
         for order in reversed(self.blotter.orders_in(symbol)):
-            # Trading both ways at the same price would only pay the costs twice.
-            if order.quantity * gap < 0 and order.package is None and order.kind == "market":
+            # Trading both ways pays the costs twice, and misses the target if only one fills.
+            if order.quantity * gap < 0 and not (order.package or order.waiting_for_trigger):
                 gap = add_quantities(gap, order.remaining)
                 self.blotter.close(order, "cancelled", "replaced by a new target")
         return self.place(symbol, gap, limit)

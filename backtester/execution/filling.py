@@ -185,6 +185,8 @@ class Filler:
                 price_source=source,
                 order_number=order.number,
             )
+            if source == "model" and contract.symbol in self._book.positions:
+                lifecycle_for(contract).dealt(contract, self._book)
             if not order.remaining:
                 self._blotter.close(order, "filled", "")
         return True

@@ -103,7 +103,7 @@ class MarginDesk:
 
     def _equity(self) -> float:
         """A gain on a physical exposure cannot meet a call on the futures that hedge it."""
-        equity = self._book.equity()
+        equity = self._book.equity() + self._book.owed_for_bookings
         if len(self._quantities()) < len(self._book.positions):
             for batch in marked_batches(self._book):
                 outside = [not is_at_broker(each) for each in batch.holdings.contracts]

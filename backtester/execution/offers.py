@@ -1,9 +1,10 @@
 """The real prices that an order can meet at this instant."""
 
 from collections.abc import Iterable
+from itertools import islice, pairwise
 from typing import NamedTuple
 
-from backtester.dates import MICROSECONDS_PER_DAY, NEVER
+from backtester.dates import MICROSECONDS_PER_DAY, Instant
 from backtester.events import Bar
 from backtester.execution.orders import Order
 from backtester.instruments import Contract, Option
@@ -12,6 +13,8 @@ from backtester.market.quotes import chain_bar, chain_of, trades_on_quotes
 from backtester.market.scenario import Scenario
 from backtester.portfolio.book import Book
 from backtester.portfolio.lifecycles import lifecycle_for
+
+_BARS_FOR_LENGTH = 6
 
 
 class Offer(NamedTuple):
@@ -47,7 +50,7 @@ def offer_for(order: Order, book: Book) -> Offer | None:
     if contract.chain_symbol != contract.symbol or not has_fresh_price(contract, market):
         return None
     first = last = book.price(contract)
-    if type(contract) is Option and (opening := _market_at_open(order, market)):
+    if isinstance(contract, Option) and (opening := _market_at_open(order, market)):
         first = float(book.value_one(contract, opening).price[0])
     symbol = contract.notional_symbol
     notional = market.price(symbol) if symbol else contract.stated_notional
@@ -73,14 +76,25 @@ def _market_at_open(order: Order, market: Market) -> Scenario | None:
         return None
     if not _placed_before_open(order, bar, market):
         return None
-    window = market.bars[bar.symbol]
-    opened = max(now - MICROSECONDS_PER_DAY, window[-2].instant if len(window) > 1 else -NEVER)
-    if contract.calendar is not None:
-        calendar = market.catalog.calendars[contract.calendar]
-        day_opened = calendar.open(calendar.day_of(now))
-        opened = day_opened if opened < day_opened < now else opened
     move = {bar.symbol: bar.open / bar.price - 1}
-    return Scenario(market, move, elapsed_microseconds=opened - now)
+    return Scenario(market, move, elapsed_microseconds=_opened_at(bar, contract, market) - now)
+
+
+def _opened_at(bar: Bar, contract: Contract, market: Market) -> Instant:
+    """When the latest bar began: the first time of trading within a bar's length before it.
+
+    That length is the least of the last few gaps, since holidays and missing rows lengthen some.
+    """
+    calendar = market.catalog.calendars[contract.calendar]
+    recent = islice(reversed(market.bars.get(bar.symbol, ())), _BARS_FOR_LENGTH)
+    gaps = [later.instant - earlier.instant for later, earlier in pairwise(recent)]
+    since = bar.instant - min(gaps, default=MICROSECONDS_PER_DAY)
+    day = calendar.day_of(since)
+    if since >= calendar.close(day) or not calendar.is_trading_day(day):
+        day = calendar.shift(day, 1)
+    opened = max(since, calendar.open(day))
+    # Data that exists is used even when the calendar says that there is no trading.
+    return opened if opened < bar.instant else max(since, bar.instant - MICROSECONDS_PER_DAY)
 
 
 def _from_bar(order: Order, bar: Bar, market: Market) -> Offer | None:
@@ -109,4 +123,7 @@ def _placed_before_open(order: Order, bar: Bar, market: Market) -> bool:
     if order.contract.calendar is None or placed == bar.instant:
         return False
     calendar = market.catalog.calendars[order.contract.calendar]
-    return placed <= calendar.open(calendar.day_of(bar.instant))
+    if placed > calendar.open(calendar.day_of(bar.instant)):
+        return False
+    # A bar of a week opened days before its last day did.
+    return placed <= _opened_at(bar, order.contract, market)

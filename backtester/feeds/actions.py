@@ -67,7 +67,7 @@ def settle_actions(actions: Sequence[Action], roster: Roster) -> list[Event]:
             roster.inputs[action.origin].tally("duplicate_rows", 1, "that repeat another")
             kept[key] = earlier if action.announced is None else action
     for (origin, kind, symbol), count in left_out.items():
-        reason = f"for a {kind} of {symbol}, because its prices are already adjusted"
+        reason = f"of {kind}s, since the prices of {symbol} are already adjusted"
         roster.inputs[origin].tally("adjusted", count, reason)
     events: list[Event] = []
     for key in sorted(kept):

@@ -42,8 +42,8 @@ class Arrivals:
         self.revised: list[Stamped] = []
         self.first_bars: dict[str, Bar] = {}
         """Each symbol's earliest bar, which the reader had nothing to check against."""
-        self.next_prices: Instant | None = None
-        """When the first prices that lie beyond the horizon become known."""
+        self.next_prices: tuple[Instant, str] | None = None
+        """When the first prices that lie beyond the horizon become known, and a symbol of them."""
         self.records: list[Observed] = []
         self._hide_secrets, self._passed = hide_secrets, passed
         self._earlier_sums: Mapping[str, int] = memory.get("checksums", {})
@@ -56,7 +56,7 @@ class Arrivals:
             if instant > horizon:
                 if not has_prices((instant, bars, others)):
                     continue
-                self.next_prices = instant
+                self.next_prices = instant, bars[0].symbol if bars else "an option"
                 break
             self._take(instant, bars, [*self._unrepeated(others)] if others else ())
 

@@ -78,8 +78,10 @@ class Cycle:
             if name not in self._state.get("unfinished", ())
         ]
         notices += self._new_symbols(replay, catalog)
-        if (known := arrivals.next_prices) and self._now < known < self._now + _SOON:
-            self.notices.append(("waiting", f"a price is not known until {format_instant(known)}"))
+        known, symbol = arrivals.next_prices or (self._now, "")
+        if self._now < known < self._now + _SOON:
+            message = f"a row of {symbol} is not known until {format_instant(known)}"
+            self.notices.append(("waiting", f"{message}: see publication_time"))
         work = self._advance(catalog, replay, arrivals, notices)
         work.state |= {"bookmarks": copies.bookmarks, "unfinished": unfinished}
         return work

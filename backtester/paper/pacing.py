@@ -49,7 +49,10 @@ class Pacer:
                 if engine.starting_equity is None:
                     waiting.append(step)  # History before the book opens goes in at one go.
                     continue
-                missed.append(step[0])
+                # Rates that come out overnight are no missed chance to trade.
+                traded, series = self._names(step)
+                if traded or series & engine.opening.inputs:
+                    missed.append(step[0])
             engine.advance(waiting)
             waiting = []
             engine.approach(step[0])

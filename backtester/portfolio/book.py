@@ -27,6 +27,7 @@ class Book:
         self.positions: dict[str, Position] = {}
         self.accrued: dict[tuple[str, str, str | None], float] = {}
         """Cash that has accrued and is not yet booked, by account, currency and symbol."""
+        self.owed_for_bookings = 0.0
         self._batches: dict[tuple[object, ...], Batch] = {}
 
     def quantity(self, symbol: str) -> float:
@@ -93,6 +94,19 @@ class Book:
     def deposit(self, currency: str, amount: float) -> None:
         self.ledger.begin("starting cash")
         self.ledger.transfer(CASH, accounts.CAPITAL, currency, amount)
+
+    def bring_in(self, contract: Contract, quantity: float) -> None:
+        """Provide the cash for a receivable that arises, against a debt in the run's currency.
+
+        A debt in its own currency would cancel its currency risk, and cash would cost interest.
+        """
+        currency = str(contract.currency)
+        worth = quantity * contract.multiplier * self.price(contract)
+        owed = worth * self.market.exchange_rate(currency, self.currency)
+        self.ledger.begin("booking", contract.symbol)
+        self.ledger.transfer(CASH, accounts.EXCHANGE, currency, worth)
+        self.ledger.transfer(accounts.EXCHANGE, UNPAID, self.currency, owed)
+        self.owed_for_bookings += owed
 
     def open_at_marks(self, positions: Iterable[tuple[Contract, float]]) -> None:
         """Buy or sell the opening positions for cash, with no costs."""

@@ -17,7 +17,11 @@ def notice_stale_prices(book: Book, foreign: Iterable[str], noticed: dict[str, I
     """One notice for each run of such marks. `noticed` has the bar that each last named."""
     market = book.market
     day_start = start_of_day(market)
-    used = [("stale_price", symbol, day_start) for symbol in _symbols_used(book, foreign)]
+    used = [
+        ("stale_price", leg, day_start)
+        for symbol in _symbols_used(book, foreign)
+        for leg, _ in market.crosses.get(symbol) or [(symbol, False)]
+    ]
     for rate in market.inputs.rate.values():
         if isinstance(rate, Rate) and rate.series:
             used.append(("stale_rate", rate.series, day_start - _MAX_RATE_AGE))

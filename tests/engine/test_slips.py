@@ -2,7 +2,18 @@
 
 import pytest
 
-from backtester import Cfd, Equity, Futures, FxSpot, InputError, Receivable, Strategy, run, terms
+from backtester import (
+    Cfd,
+    Equity,
+    Futures,
+    FxSpot,
+    InputError,
+    Receivable,
+    Source,
+    Strategy,
+    run,
+    terms,
+)
 from tests.building import Script, bars, day, play, trades
 
 
@@ -128,3 +139,37 @@ def test_settings_of_a_strategy_go_by_keyword():
 def test_a_misspelt_currency_has_no_balance():
     with pytest.raises(InputError, match="'usd' is not a three-letter"):
         play({0: lambda context: context.cash("usd")}, bars(close=[100]))
+
+
+def test_a_target_cancels_a_limit_order_that_it_reverses():
+    steps = {
+        0: lambda context: context.order_target("XYZ", 50, limit=90),
+        1: lambda context: context.order_target("XYZ", 0),
+    }
+    result = play(steps, bars(close=[100] * 4))
+    assert result.fills.empty
+    assert result.orders.status.tolist() == ["cancelled"]
+
+
+@pytest.mark.parametrize(("start", "first"), [(1, 3), (3, 3), (5, 5)])
+def test_bars_before_the_start_count_as_warm_up(start, first):
+    result = play(Strategy(), bars(close=[100] * 8), start=day(start), warm_up_bars=3)
+    assert result.equity.time[0] == day(first)
+
+
+def test_rates_that_the_run_does_not_use_do_not_prolong_it():
+    rates = Source(bars("EURIBOR", [3.0] * 30), unit="percent")
+    result = play(Strategy(), bars(close=[100] * 3), rates)
+    assert result.equity.time.iloc[-1] == day(2)
+
+
+def test_a_stale_cross_names_its_stale_leg():
+    result = play(
+        Strategy(),
+        bars("EURUSD", [1.2, 1.3]),
+        bars("GBPUSD", [1.5]),
+        instruments=[FxSpot("EURGBP"), FxSpot("EURUSD")],
+        currency="GBP",
+        cash={"EUR": 1},
+    )
+    assert [each.split()[0] for each in notices(result, "stale_price")] == ["GBPUSD"]

@@ -57,6 +57,8 @@ class OrdersContext(ContextBase):
         contract, equity = self._broker.tradable(symbol), self._book.equity()
         if not weight:
             return self.order_target(symbol, 0, limit=limit)
+        if contract.notional_symbol or contract.stated_notional:
+            raise InputError(f"the price of {symbol} is a gain, not a size, so it has no weight")
         rate = self._market.exchange_rate(str(contract.currency), self.currency)
         worth = self._book.price(contract) * contract.multiplier * rate
         if not (equity > 0 and worth > 0 and math.isfinite(weight)):

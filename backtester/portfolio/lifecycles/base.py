@@ -43,6 +43,9 @@ class Lifecycle:
         """Points paid on top of a quoted price, such as a bond's accrued interest."""
         return 0.0
 
+    def dealt(self, contract: Any, book: Book) -> None:
+        """An order has filled at the model's price, and left a position."""
+
     def pay(self, position: Position, book: Book) -> None:
         """Pay what was already fixed, before the instant's data and trades. Prices are then ex."""
 

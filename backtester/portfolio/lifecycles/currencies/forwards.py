@@ -30,6 +30,12 @@ class FxExchangeLifecycle(Lifecycle):
             market.state(contract.symbol)[leg.name] = rate
             book.record_fixing(contract.symbol, leg.name, rate)
 
+    def dealt(self, contract: FxExchange, book: Book) -> None:
+        """A later trade's price is a present value, so the rate that it stands for is told too."""
+        if not _unfixed(contract, book.market):
+            found = parity(book.market, contract.underlying, [contract.delivery])
+            book.record_fixing(contract.symbol, "dealt_rate", float(found.forward[0]))
+
     def settle(self, position: Position, book: Book) -> None:
         contract, market = cast(FxExchange, position.contract), book.market
         # A fill at the close comes after the instant's fixings.

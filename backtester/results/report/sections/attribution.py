@@ -27,6 +27,11 @@ def attribution(analysis: Analysis) -> Iterator[Block]:
         label = ", ".join(map(wording.words, rest))
         lines.append(Line(label, running[rest].sum(axis=1), colour=GREY))
     note = "The sources add up to the ledger's P&L at every mark."
+    if "new_trades" in names:
+        note += (
+            " New trades is a derivative's move from its deal to that day's mark. It is no edge:"
+            " a hedge's matching move is in Delta."
+        )
     yield Lines("P&L by source", analysis.currency, lines, note=note, wide=True, height=330)
     yield _by_instrument(analysis)
 
