@@ -209,6 +209,10 @@ def random_settings(seed, until=None):
         data=[*data["prices"], b.Source(pd.concat(data["rates"]), unit="decimal"), data["actions"]],
         instruments=instruments,
         positions={each.symbol: int(sign) for each, sign in zip(held, signs, strict=True)},
+        bookings=[
+            {"time": on(3), "symbol": "INVOICE", "quantity": 500},
+            {"time": on(5), "symbol": "SAP", "quantity": -20},
+        ],
         start=on(0),
         marks="every_instant" if seed % 4 > 1 else "daily",
         currency=("USD", "EUR", "GBP")[seed % 3],

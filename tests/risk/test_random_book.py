@@ -94,7 +94,7 @@ def test_limits_are_held_to_the_greeks_of_the_risk_table(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_result_gives_the_engine_s_answers_for_what_it_can_revalue(seed):
-    settings = random_settings(seed) | {"marks": "daily"}
+    settings = random_settings(seed) | {"marks": "daily", "bookings": []}
     settings["positions"] = {name: settings["positions"][name] for name in REVALUED_AFTERWARDS}
     crash = {**LARGE["crash"], "days": 5}
     result = run(Strategy(), **settings, risk={"ladder": [{}], "stress": [crash]})
