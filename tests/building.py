@@ -1,6 +1,8 @@
 """Small synthetic markets and scripted strategies for tests."""
 
+import shutil
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -83,3 +85,14 @@ def trades(result, *columns):
     return list(
         result.fills[list(columns or ("quantity", "price"))].itertuples(index=False, name=None)
     )
+
+
+def notices(result, kind):
+    return result.notices[result.notices.kind == kind].message.tolist()
+
+
+def copy_examples(folder):
+    """The examples with their data, so that running one leaves nothing in the repository."""
+    for name in ("examples", "data"):
+        origin = Path(__file__).parent.parent / name
+        shutil.copytree(origin, Path(folder) / name, ignore=shutil.ignore_patterns("*.db*"))

@@ -7,7 +7,6 @@ flags or columns. A part that can be given by position has that position in fron
 import contextlib
 import inspect
 import re
-import shutil
 import tempfile
 import typing
 from functools import cache
@@ -29,6 +28,7 @@ from backtester.simulation.settings import _PROCESSES as PROCESSES
 from backtester.simulation.settings import Simulation
 from backtester.sweep.plan import Sweep
 from backtester.validation import built_in_kinds
+from tests.building import copy_examples
 
 ROOT = Path(__file__).parent.parent
 PINNED = Path(__file__).with_name("surface.txt")
@@ -241,8 +241,7 @@ def pin():
 
     found, merged = dict(current()), every_pin()
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        for name in ("examples", "data"):
-            shutil.copytree(ROOT / name, name, ignore=shutil.ignore_patterns("*.db*"))
+        copy_examples(scratch)
         for example in RUN_FILES:
             run_example(example)
             found |= written(example, load("result"))

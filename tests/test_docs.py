@@ -52,16 +52,8 @@ def commands_in(page):
     ]
 
 
-@pytest.fixture
-def clone(tmp_path, monkeypatch):
-    """A working folder with what the manual's paths name."""
-    for name in ("examples", "data"):
-        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("*.db*"))
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.mark.parametrize("page", pages_with("python"))
-def test_python_blocks_run_in_order(page, clone, monkeypatch):
+def test_python_blocks_run_in_order(page, scratch, monkeypatch):
     # Dataclasses look their module up by name.
     module = ModuleType("manual_page")
     monkeypatch.setitem(sys.modules, module.__name__, module)
@@ -71,7 +63,7 @@ def test_python_blocks_run_in_order(page, clone, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if commands_in(page)])
-def test_commands_run_in_order(page, clone):
+def test_commands_run_in_order(page, scratch):
     for name, folder in (("delta_hedge", "hedge"), ("futures_roll", "roll")):
         run_file(f"examples/{name}.toml", out=f"out/{folder}")
     shutil.copy("data/synthetic_equity.csv", "prices.csv")

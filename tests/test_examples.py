@@ -1,7 +1,6 @@
 """Every file in examples/ runs, and its report opens in a browser."""
 
 import re
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -19,15 +18,6 @@ from tests.results.browser import check_is_drawn, opened
 ROOT = Path(__file__).parent.parent
 RUN_FILES = sorted(path.name for path in ROOT.glob("examples/*.toml"))
 SCRIPTS = sorted(path.name for path in ROOT.glob("examples/*.py"))
-
-
-@pytest.fixture
-def scratch(tmp_path, monkeypatch):
-    """A working folder with copies of the examples and data, so that nothing is left in ours."""
-    for name in ("examples", "data"):
-        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("*.db*"))
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
 
 
 def tables_of(name):

@@ -1,21 +1,16 @@
 """Every kind of contract in one book, traded at random: the identities hold where features meet."""
 
 import functools
-import json
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from backtester import run
-from backtester.engine.engine import Engine
-from backtester.engine.run import new_catalog
 from backtester.engine.settings import Settings
-from backtester.engine.snapshot import restore, snapshot
-from backtester.feeds import Replay
 from backtester.instruments import Contract
-from backtester.results.stores import MemoryStore
 from tests.building import check_books, day
+from tests.engine.test_snapshot import restarted_at_each_instant
 from tests.random_book import RandomTrader, random_instruments, random_settings
 
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
@@ -88,29 +83,10 @@ def test_later_data_changes_nothing_earlier(seed):
     )
 
 
-def restarted_at_each_instant(strategy, settings):
-    store, stored, catalog = MemoryStore(), None, new_catalog(settings)
-    replay = Replay(settings.data, catalog)
-    for observations in [*replay, None]:
-        engine = Engine(
-            strategy, settings, new_catalog(settings), store, replay.symbols, replay.decimal_symbols
-        )
-        for bar in observations[1] if observations else ():
-            if bar.symbol.startswith("CL"):
-                engine.market.catalog.replace(catalog.contracts[bar.symbol])
-        if stored:
-            restore(engine, json.loads(stored))
-        if observations:
-            engine.advance([observations])
-            stored = json.dumps(snapshot(engine), allow_nan=False)
-    engine.finish()
-    return {name: table.to_pandas() for name, table in store.tables().items()}
-
-
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_restart_at_every_instant_gives_the_same_tables(seed):
     whole, settings = whole_run(seed), Settings(**random_settings(seed))
-    pieces = restarted_at_each_instant(trader(seed), settings)
+    pieces = restarted_at_each_instant(trader(seed), **random_settings(seed))
     assert sorted(pieces) == sorted(whole.manifest["tables"])
     for name in sorted(pieces.keys() - {"attribution"}):
         pd.testing.assert_frame_equal(pieces[name], whole.table(name), check_exact=True, obj=name)

@@ -8,6 +8,7 @@ from backtester.dates.instants import (
     NEVER,
     Instant,
     format_instant,
+    start_of,
     to_datetime,
     to_instant,
 )
@@ -21,6 +22,7 @@ __all__ = [
     "Calendars",
     "Instant",
     "format_instant",
+    "start_of",
     "to_datetime",
     "to_instant",
 ]

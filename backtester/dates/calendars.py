@@ -9,7 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from backtester.dates.centres import CENTRES, holidays_of
-from backtester.dates.instants import MICROSECONDS_PER_DAY, Instant, to_datetime, to_instant
+from backtester.dates.instants import (
+    MICROSECONDS_PER_DAY,
+    Instant,
+    start_of,
+    to_datetime,
+    to_instant,
+)
 from backtester.errors import InputError, suggestion
 
 # Fixed bounds: the library's own move with today's date, and a backtest must not.
@@ -33,7 +39,7 @@ class Calendar:
 
     def open(self, day: date) -> Instant:
         """The opening instant of a day. A day with no session gets the regular opening time."""
-        return to_instant(day) + 1 - MICROSECONDS_PER_DAY
+        return start_of(day)
 
     def close(self, day: date) -> Instant:
         return int(self.closes(np.array([day], dtype="datetime64[D]"))[0])

@@ -23,6 +23,12 @@ def to_instant(moment: date | datetime) -> Instant:
     return (moment - _EPOCH) // _MICROSECOND
 
 
+def start_of(moment: date | datetime) -> Instant:
+    """As `to_instant`, but a bare date is the first microsecond of that UTC day."""
+    instant = to_instant(moment)
+    return instant if isinstance(moment, datetime) else instant + 1 - MICROSECONDS_PER_DAY
+
+
 def to_datetime(instant: Instant) -> datetime:
     return _EPOCH + _MICROSECOND * instant
 

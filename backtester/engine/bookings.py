@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from backtester.dates import NEVER, Instant, format_instant
-from backtester.engine.settings import Booking, start_of
+from backtester.dates import NEVER, Instant, format_instant, start_of
+from backtester.engine.settings import Booking
 from backtester.errors import InputError
 from backtester.events import Split
 from backtester.execution.broker import Broker

@@ -5,13 +5,13 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import field
-from datetime import date, datetime, time, timedelta
+from datetime import date, time, timedelta
 from pathlib import PurePath
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import PlainValidator
 
-from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Instant, to_instant
+from backtester.dates import NEVER, Instant, start_of, to_instant
 from backtester.execution.costs import Execution
 from backtester.feeds import Source
 from backtester.instruments import Instrument
@@ -43,12 +43,6 @@ def _data(given: Any) -> tuple[Any, ...]:
     if not items:
         raise ValueError("there is none: give at least one file or DataFrame")
     return tuple(Source(**item) if isinstance(item, Mapping) else item for item in items)
-
-
-def start_of(moment: date | datetime) -> Instant:
-    """A bare date takes in the whole of that UTC day."""
-    instant = to_instant(moment)
-    return instant if isinstance(moment, datetime) else instant + 1 - MICROSECONDS_PER_DAY
 
 
 @terms

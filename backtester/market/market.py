@@ -77,15 +77,11 @@ class Market:
                 declared = self.declared_dividends[event.symbol]
                 declared[:] = [each for each in declared if each.time > event.time]
 
-    def derived_now(self) -> dict[Any, Any]:
-        """What has been worked out from the present market. It lasts until the market changes."""
-        if self._derived_at != self.clock.now:
-            self._derived, self._derived_at = {}, self.clock.now
-        return self._derived
-
     def derived(self, key: Any, build: Callable[[], Any]) -> Any:
         """Something costly that follows from the present market, built once an instant."""
-        known = self.derived_now()
+        if self._derived_at != self.clock.now:
+            self._derived, self._derived_at = {}, self.clock.now
+        known = self._derived
         if key not in known:
             known[key] = build()
         return known[key]

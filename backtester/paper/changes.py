@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from backtester.dates import format_instant
+from backtester.dates import format_instant, start_of
 from backtester.dates.tagged import tagged
 from backtester.engine.engine import Engine
-from backtester.engine.settings import describe, start_of
+from backtester.engine.settings import describe
 from backtester.errors import InputError
 from backtester.paper.json_values import dotted, to_text
 from backtester.runfile import RunFile

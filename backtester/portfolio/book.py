@@ -41,10 +41,9 @@ class Book:
         pricer = batch.holdings.pricer
         if scenario is not None:
             return checked_value(pricer, scenario)
-        known = self.market.derived_now()
-        if pricer not in known:
-            known[pricer] = checked_value(pricer, self.market)
-        valuation: Valuation = known[pricer]
+        valuation: Valuation = self.market.derived(
+            pricer, lambda: checked_value(pricer, self.market)
+        )
         return valuation
 
     def value_one(self, contract: Contract, scenario: MarketView | None = None) -> Valuation:
@@ -53,10 +52,9 @@ class Book:
 
     def price(self, contract: Contract) -> float:
         """What would mark a position now: the contract's quote, or else its model's price."""
-        known, key = self.market.derived_now(), ("price", contract.symbol)
-        if key not in known:
-            known[key] = float(self.value_one(contract).price[0])
-        price: float = known[key]
+        price: float = self.market.derived(
+            ("price", contract.symbol), lambda: float(self.value_one(contract).price[0])
+        )
         return price
 
     def in_run_currency(self, amounts: Mapping[str, float]) -> float:
@@ -88,7 +86,7 @@ class Book:
         return total
 
     def equity(self) -> float:
-        """Cash to date, positions and what is receivable, in the run's currency."""
+        """Cash to date, positions and what is unpaid, in the run's currency."""
         return self.in_run_currency({each: self.net_assets(each) for each in self.currencies()})
 
     def deposit(self, currency: str, amount: float) -> None:

@@ -16,7 +16,7 @@ from backtester import (
     run_file,
 )
 from backtester.strategies import CurrencyHedge
-from tests.building import bars, day, play, sources, trades
+from tests.building import bars, day, notices, play, sources, trades
 
 
 def booking(time, symbol="XYZ", quantity=10):
@@ -77,7 +77,7 @@ def test_a_run_file_has_a_table_for_each_booking(tmp_path):
 
 
 def caveats(result):
-    return " ".join(result.notices.message[result.notices.kind == "caveat"])
+    return " ".join(notices(result, "caveat"))
 
 
 @pytest.mark.parametrize("amount", [1e6, -1e6])

@@ -14,11 +14,7 @@ from backtester import (
     run,
     terms,
 )
-from tests.building import Script, bars, day, play, trades
-
-
-def notices(result, kind):
-    return result.notices.message[result.notices.kind == kind].tolist()
+from tests.building import Script, bars, day, notices, play, trades
 
 
 def test_a_misspelt_handler_is_refused():

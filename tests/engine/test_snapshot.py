@@ -21,9 +21,11 @@ def restarted_at_each_instant(strategy, **keywords):
     catalog = new_catalog(settings)
     replay = Replay(settings.data, catalog)
     for observations in [*replay, None]:
-        engine = Engine(strategy, settings, new_catalog(settings), store, replay.symbols)
+        engine = Engine(
+            strategy, settings, new_catalog(settings), store, replay.symbols, replay.decimal_symbols
+        )
         for bar in observations[1] if observations else ():
-            if bar.symbol in catalog.contracts:
+            if bar.symbol in catalog.contracts and bar.symbol not in catalog.declared:
                 engine.market.catalog.replace(catalog.contracts[bar.symbol])
         if stored:
             restore(engine, json.loads(stored))

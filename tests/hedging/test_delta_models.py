@@ -10,7 +10,7 @@ from backtester.hedging import DeltaModel, OptionRows
 from backtester.hedging.regressed import Regressed
 from backtester.pricing.smiles import SabrSmile
 from backtester.strategies import DeltaHedge, GreekHedge, race_deltas
-from tests.building import bars, play
+from tests.building import bars, notices, play
 from tests.options.chains import (
     CLOSE,
     LISTED,
@@ -21,7 +21,6 @@ from tests.options.chains import (
     greeks,
     held,
     listed,
-    notices,
     option,
     skew,
 )

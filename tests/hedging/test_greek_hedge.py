@@ -5,19 +5,8 @@ import pytest
 
 from backtester import Equity, Futures, Index, InputError, Options
 from backtester.strategies import DeltaHedge, GreekHedge
-from tests.building import bars, day, play, sources
-from tests.options.chains import (
-    CLOSE,
-    LISTED,
-    NO_RATE,
-    chain,
-    flat,
-    greeks,
-    held,
-    listed,
-    notices,
-    option,
-)
+from tests.building import bars, day, notices, play, sources
+from tests.options.chains import CLOSE, LISTED, NO_RATE, chain, flat, greeks, held, listed, option
 
 MARKET = {**NO_RATE, "volatility": {"XYZ": 0.2}}
 ALL = ["delta", "gamma", "vega"]

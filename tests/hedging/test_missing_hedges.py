@@ -6,8 +6,8 @@ import pytest
 
 from backtester import Equity, Future, Futures
 from backtester.strategies import DeltaHedge, FuturesRoll, GreekHedge, HoldStructure
-from tests.building import bars, day, play
-from tests.options.chains import LISTED, NO_RATE, chain, listed, notices, option
+from tests.building import bars, day, notices, play
+from tests.options.chains import LISTED, NO_RATE, chain, listed, option
 
 STRATEGIES = [DeltaHedge, lambda hedge: GreekHedge(greeks=["delta"], hedges=[hedge])]
 

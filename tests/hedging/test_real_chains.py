@@ -3,8 +3,8 @@ import pytest
 
 from backtester import Equity, Futures, Options, Source
 from backtester.strategies import GreekHedge
-from tests.building import play
-from tests.options.chains import CLOSE, notices
+from tests.building import notices, play
+from tests.options.chains import CLOSE
 
 GREEKS = ["delta", "gamma"]
 

@@ -11,19 +11,8 @@ from backtester.strategies import (
     StaticReplication,
     VolatilityTrade,
 )
-from tests.building import bars, day, play
-from tests.options.chains import (
-    CLOSE,
-    LISTED,
-    NO_RATE,
-    black,
-    chain,
-    greeks,
-    held,
-    listed,
-    notices,
-    skew,
-)
+from tests.building import bars, day, notices, play
+from tests.options.chains import CLOSE, LISTED, NO_RATE, black, chain, greeks, held, listed, skew
 
 MARKET = {**NO_RATE, "volatility": {"XYZ": 0.2}}
 SHARE = [Equity("XYZ", fractional=True)]

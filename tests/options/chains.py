@@ -93,10 +93,6 @@ def ask(question, *data, at=0, instruments=LISTED, market=NO_RATE, **settings):
     return script.answers[at], result
 
 
-def notices(result, kind):
-    return result.notices[result.notices.kind == kind].message.tolist()
-
-
 def held(result, at=-1):
     """The positions at one mark."""
     rows = result.positions[result.positions.time == result.equity.time.iloc[at]]

@@ -6,8 +6,8 @@ import pytest
 
 from backtester import Equity, Futures, Options
 from backtester.strategies import GreekHedge
-from tests.building import bars, day, play, sources, trades
-from tests.options.chains import LISTED, NO_RATE, black, chain, flat, held, listed, notices, option
+from tests.building import bars, day, notices, play, sources, trades
+from tests.options.chains import LISTED, NO_RATE, black, chain, flat, held, listed, option
 
 FLAT = {**NO_RATE, "volatility": {"XYZ": 0.2}}
 DROP = bars(close=[100.0, 100.0, 98.0])

@@ -7,7 +7,7 @@ import QuantLib as ql
 
 from backtester import Equity, Future, InputError, MissingDataError
 from backtester.strategies import DeltaHedge
-from tests.building import bars, day, play, sources
+from tests.building import bars, day, notices, play, sources
 from tests.options.chains import (
     CLOSE,
     LISTED,
@@ -18,7 +18,6 @@ from tests.options.chains import (
     greeks,
     held,
     listed,
-    notices,
     option,
 )
 

@@ -7,19 +7,8 @@ import pytest
 from backtester import Equity, Futures, Index, InputError, MissingDataError, Options, Source
 from backtester.pricing import american
 from backtester.pricing.smiles import SabrSmile
-from tests.building import bars, day, play
-from tests.options.chains import (
-    LISTED,
-    NO_RATE,
-    ask,
-    black,
-    chain,
-    flat,
-    listed,
-    notices,
-    option,
-    skew,
-)
+from tests.building import bars, day, notices, play
+from tests.options.chains import LISTED, NO_RATE, ask, black, chain, flat, listed, option, skew
 
 SPOT = bars(close=[100.0])
 

@@ -19,7 +19,7 @@ from backtester.engine.run import new_catalog
 from backtester.feeds import Replay
 from backtester.paper import PaperRun
 from backtester.runfile import RunFile
-from tests.building import check_books, day
+from tests.building import check_books, copy_examples, day
 from tests.paper.desks import SHORT_CALL, Desk, check_same, rows
 
 ROOT = Path(__file__).parents[2]
@@ -60,8 +60,7 @@ def check(file, cycles, restarts, step=step_here):
 
 
 def copied(name, folder):
-    for each in ("examples", "data"):
-        shutil.copytree(ROOT / each, folder / each)
+    copy_examples(folder)
     return folder / "examples" / name
 
 

@@ -1,13 +1,11 @@
 import json
-import shutil
-from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
 from backtester import load
 from backtester.cli import app
-from tests.building import day
+from tests.building import copy_examples, day
 from tests.paper.desks import SHARE, SHORT_CALL, BuyTen, Desk, own, rows
 
 
@@ -97,8 +95,7 @@ def test_step_tells_of_rows_that_wait_are_misspelt_or_have_changed(tmp_path):
 
 
 def test_the_currency_example_is_rehearsed_as_it_says(tmp_path):
-    for name in ("examples", "data"):
-        shutil.copytree(Path(__file__).parents[2] / name, tmp_path / name)
+    copy_examples(tmp_path)
     file = tmp_path / "examples/paper_currency_hedge.toml"
     said = [paper("step", file, "--now", f"2024-12-0{n}T15:30:00Z").output for n in (2, 3)]
     assert "sold 1,600,000 " in said[0]

@@ -79,7 +79,7 @@ class RatesContext(ContextBase):
         if not isinstance(future, BondFuture):
             raise InputError(f"{symbol} is not a bond future")
         clean_prices = {
-            bond: float(self._book.value_one(bond).price[0]) - accrued_points(bond, market)
+            bond: self._book.price(bond) - accrued_points(bond, market)
             for bond in deliverable_bonds(future, market)
         }
         return deliveries(future, market.price(symbol), clean_prices, day_of(market.now))

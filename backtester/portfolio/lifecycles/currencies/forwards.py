@@ -44,7 +44,7 @@ class FxExchangeLifecycle(Lifecycle):
         if market.now < self.last_trade(contract, market):
             return
         rates = {leg: leg.rate or market.state(contract.symbol)[leg.name] for leg in contract.legs}
-        quantity, price = position.quantity, float(book.value_one(contract).price[0])
+        quantity, price = position.quantity, book.price(contract)
         deliver(book, contract.underlying, first.sign * quantity * contract.multiplier)
         for leg in later:
             open_forward(book, contract, leg.sign * quantity, rates[leg], leg.delivery)
@@ -86,7 +86,7 @@ def open_forward(book: Book, origin: Contract, quantity: float, rate: float, day
 
 def take_over(book: Book, contract: Any, quantity: float) -> None:
     contract = book.market.catalog.add(contract)
-    price = float(book.value_one(contract).price[0])
+    price = book.price(contract)
     book.trade(contract, quantity, price, "delivery", price_source="model")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import cast
 
-from backtester.dates import MICROSECONDS_PER_DAY, NEVER, Instant, to_instant
+from backtester.dates import NEVER, Instant, start_of, to_instant
 from backtester.instruments.rates.base import RateContract
 from backtester.instruments.rates.indices import RateIndex
 from backtester.instruments.rates.payments import Payment, Reset
@@ -47,13 +47,13 @@ class PaymentsLifecycle(Lifecycle):
         today = day_of(market.now)
         until = next((each.day for each in contract.payments if each.day > today), today)
         for reset in _running_resets(contract, today, until):
-            yield _start_of(reset.first_fixing)
-            yield _start_of(reset.in_force(until).first_fixing)
+            yield start_of(reset.first_fixing)
+            yield start_of(reset.in_force(until).first_fixing)
         for payment in contract.payments:
             if today <= payment.day <= until:
-                yield _start_of(payment.day)
+                yield start_of(payment.day)
                 # The last chance for a fixing, or for a position opened today to mature.
-                if payment.is_set_late or _start_of(contract.last_day) < market.now:
+                if payment.is_set_late or start_of(contract.last_day) < market.now:
                     yield to_instant(payment.day)
 
     def watched(self, contract: RateContract, market: Market) -> Iterable[str]:
@@ -69,11 +69,11 @@ class PaymentsLifecycle(Lifecycle):
         )
 
     def last_trade(self, contract: RateContract, market: Market) -> Instant:
-        return _start_of(contract.last_day) - 1
+        return start_of(contract.last_day) - 1
 
     def pay(self, position: Position, book: Book) -> None:
         today, contract = day_of(book.clock.now), cast(RateContract, position.contract)
-        if book.clock.now == _start_of(today):
+        if book.clock.now == start_of(today):
             due = [each for each in contract.payments if each.day == today and not each.is_set_late]
             _book_payments(position, due, book)
 
@@ -94,10 +94,6 @@ class PaymentsLifecycle(Lifecycle):
         if day_of(book.clock.now) >= contract.last_day and not _unpaid_late(contract, book.market):
             price = sum(each.amount() for each in contract.payments if each.kind == "redemption")
             expire(position, book, float(price))
-
-
-def _start_of(day: date) -> Instant:
-    return to_instant(day) + 1 - MICROSECONDS_PER_DAY
 
 
 def _indices(contract: RateContract) -> list[RateIndex]:

@@ -26,7 +26,7 @@ class SwaptionLifecycle(PaymentsLifecycle):
         swaption, quantity = cast(Swaption, position.contract), position.quantity
         if book.clock.now < to_instant(swaption.last_day):
             return
-        value = float(book.value_one(swaption).price[0])
+        value = book.price(swaption)
         expire(position, book, value, "exercise" if value > 0 else "expiry")
         if value > 0 and swaption.settlement == "physical":
             book.market.catalog.add(swaption.swap)
