@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import pytest
 
-from backtester import Equity, FxForward, FxSpot, InputError, Option
+from backtester import Equity, FxForward, FxOption, FxSpot, InputError, Option
 from tests.building import Script, bars, day, play, sources, trades
 
 EXPIRY = day(30)
@@ -106,3 +106,14 @@ def test_resizing_a_forward_tells_the_rate_dealt():
 def test_a_forward_has_no_weight():
     with pytest.raises(InputError, match="a gain, not a size"):
         forward_book({0: lambda context: context.order_target_weight("F", 0.5)})
+
+
+def test_a_currency_option_is_dealt_at_the_open_too():
+    call = FxOption("CALL", underlying="EURUSD", right="call", strike=100, expiry=EXPIRY)
+    result = play(
+        {0: lambda context: context.order("CALL", 1)},
+        bars("EURUSD", close=[100, 105], open=[100, 102]),
+        instruments=[FxSpot("EURUSD"), call],
+        market={"rate": {"USD": 0, "EUR": 0}, "volatility": {"EURUSD": 0.2}},
+    )
+    assert trades(result) == [(1, pytest.approx(call_value(102, day(0))))]

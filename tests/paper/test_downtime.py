@@ -152,3 +152,11 @@ def test_pitfall_21_a_knock_out_stays_dead_over_restarts_and_downtime(days, tmp_
     assert [each for each in status.positions if each["value"]] == []
     bought, sold = desk.orders()
     assert (sold[0], sold[1]) == (days[1], -bought[1])
+
+
+@pytest.mark.parametrize(("symbol", "missed"), [("LIBOR", 0), ("XYZ", 1)])
+def test_only_an_instruments_price_can_be_missed(tmp_path, symbol, missed):
+    between = "".join(f"{day(each).isoformat()},{symbol},100\n" for each in (0.25, 1))
+    desk = Desk(tmp_path, SHARE, rows([100, 100]) + between)
+    desk.step(0, 1)
+    assert len(desk.notices("missed")) == missed
